@@ -60,17 +60,21 @@ class DensePencil(MatrixPencil):
 
     def load(self, x: Array) -> None:
         single, twin, self._x = self._in_single(), self.twin, x
-        if twin is not None and twin._x is x and (single or not twin._single):
-            self.matrix = twin.matrix
-        elif single:
-            self.matrix = single[1].gram(x if single[0].owner is None else x[single[0].owner])
-        else:
-            self.matrix = to_dense(self.maps.combine(x))
+        shared = twin is not None and twin._x is x and (single or not twin._single)
+        self.matrix = twin.matrix if shared and twin else self._sum(x)
         self._matrix, self._used, self.level = (
             self._restricted(self.matrix),
             int(np.count_nonzero(x)),
             math.nan,
         )
+
+    def _sum(self, weights: Array) -> Array:
+        if not (single := self._in_single()):
+            return to_dense(self.maps.combine(weights))
+        return single[1].gram(weights if single[0].owner is None else weights[single[0].owner])
+
+    def sum_times(self, weights: Array, part: Array) -> Array:
+        return self._sum(weights) @ part if _is_tall(self.maps) else super().sum_times(weights, part)
 
     @property
     def first_rank(self) -> int:
@@ -147,7 +151,7 @@ class DensePencil(MatrixPencil):
             estimate = lapack.spocon if root.dtype == np.float32 else lapack.dpocon
             self._condition = 1 / max(float(estimate(scaled, 1.0, uplo="L")[0]), 1e-300)
         if rank < len(root):
-            root = root @ (self.rng.standard_normal((len(root), rank)) / math.sqrt(rank)).astype(root.dtype)
+            root = root @ self._noise(len(root), rank).astype(root.dtype)
         root = root.astype(float, copy=False)
         return root if self._rotation is None else self._rotation.extend(root)
 

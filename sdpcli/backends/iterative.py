@@ -61,8 +61,8 @@ class IterativePencil(SparsePencil):
         return False
 
     def solve(self, right: Array, guess: Array | None = None, *, roughly: bool = False) -> Array | None:
-        columns, scales = right.reshape(len(right), -1), self._scales[:, None]
-        tolerance = 0.1 if roughly else 0.05 * math.sqrt(self.accuracy)
+        columns, scales = right.reshape(len(right), -1), self._scales[:, None].astype(right.dtype)
+        tolerance = 0.1 if roughly else tuning.XA * math.sqrt(self.accuracy)
         solution = np.empty_like(columns)
 
         def solve_group(group: slice) -> bool:
@@ -76,7 +76,8 @@ class IterativePencil(SparsePencil):
             if self._ignored is None:
                 solution[:, group] = scaled
             else:  # to the last digit, or the witness could gain from those directions
-                np.subtract(scaled, np.dot(self._ignored, self._ignored.T @ scaled), out=solution[:, group])
+                ignored = self._ignored.astype(right.dtype, copy=False)
+                np.subtract(scaled, np.dot(ignored, ignored.T @ scaled), out=solution[:, group])
             return True
 
         count = columns.shape[1]
@@ -85,7 +86,9 @@ class IterativePencil(SparsePencil):
         return solution.reshape(right.shape) if solved else None
 
     def probes(self, rank: int) -> Array:
-        return self._noise(rank) / self._scales[:, None]
+        self._choose_precision(rank)
+        noise = self._noise(self.block.size, rank)
+        return noise / self._scales[:, None].astype(noise.dtype)
 
     def top(self, guess: float | None = None) -> float:
         """Newton's method: the slack's lowest direction at one level shows the next, from below."""

@@ -57,6 +57,14 @@ class Pencil(ABC):
     def inner(self, part: Array) -> Array:
         return self.maps.inner(part)
 
+    def sum_times(self, weights: Array, part: Array) -> Array:
+        """Multiply by the sum of the matrices with these weights, and leave the loaded point as it is."""
+        return product(self.maps.combine(weights), part)
+
+    def larger_diagonal(self) -> Array:
+        """Return the diagonal of B, or of t C(x) with t near the top."""
+        return self.block.bound_diagonal()
+
 
 class RowsPencil(Pencil):
     """The diagonal back end: separate linear inequalities, with positive bounds."""
@@ -70,6 +78,9 @@ class RowsPencil(Pencil):
     def load(self, x: Array) -> None:
         rows = getattr(self.maps, "matrix", None)
         self.loads: Array = (self.maps.combine(x).diagonal() if rows is None else rows @ x) / self.bound
+
+    def larger_diagonal(self) -> Array:
+        return self.bound * (self.loads * self.top() if self.covering else 1.0)
 
     def top(self, guess: float | None = None) -> float:
         if not self.covering:
@@ -97,6 +108,9 @@ class MatrixPencil(Pencil):
         super().__init__(block, covering, rng)
         self.full_rank = block.size
         """The columns that a factor needs to stand for any multiplier."""
+        self.precision: type = np.float64
+        """The type that a multiplier should have. `probes` chooses it, by `rounding`."""
+        self._drawn = np.empty((0, 0), np.float32)
 
     @abstractmethod
     def factor(self, level: float) -> bool:
@@ -122,6 +136,18 @@ class MatrixPencil(Pencil):
         """The columns that a multiplier starts with."""
         return self.full_rank if self.full_rank <= tuning.FULL_RANK_UP_TO else tuning.PROBES
 
+    def _noise(self, rows: int, rank: int) -> Array:
+        """Return Gaussian columns whose outer product is the identity on average.
+
+        Those of a sketch are the same in every stage: new ones would unbalance each variable afresh.
+        """
+        if rank == 1:
+            return self.rng.standard_normal((rows, 1))
+        if (lacking := rank - self._drawn.shape[1]) > 0:
+            fresh = self.rng.standard_normal((rows, lacking), np.float32)
+            self._drawn = np.hstack([self._drawn, fresh]) if self._drawn.size else fresh
+        return np.divide(self._drawn[:, :rank], math.sqrt(rank), dtype=self.precision)
+
     def merged(self, columns: Array) -> Array:
         """Return `full_rank` columns that stand for the same multiplier as these."""
         return np.transpose(np.linalg.qr(columns.T, mode="r"))
@@ -132,7 +158,10 @@ class MatrixPencil(Pencil):
 
     def times_larger(self, block: Array) -> Array:
         """Multiply by the term of the slack that must be the larger: B, or t C(x)."""
-        return self.level * product(self.matrix, block) if self.covering else product(self.bound, block)
+        return float(self.level) * product(self.matrix, block) if self.covering else product(self.bound, block)
+
+    def larger_diagonal(self) -> Array:
+        return self.level * self.matrix.diagonal() if self.covering else self.block.bound_diagonal()
 
     def times_smaller(self, block: Array) -> Array:
         return product(self.bound, block) if self.covering else product(self.matrix, block) / self.level

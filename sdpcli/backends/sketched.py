@@ -8,13 +8,14 @@ import math
 
 import numpy as np
 
+from sdpcli.backends import tuning
 from sdpcli.backends.dense import ROUNDING
 from sdpcli.backends.pattern import Assembly
 from sdpcli.backends.pencil import MatrixPencil
 from sdpcli.linalg.factor import SparseFactor
-from sdpcli.linalg.products import product
-from sdpcli.model.arrays import Array, orthonormal
-from sdpcli.model.blocks import Block
+from sdpcli.linalg.products import product, squared_images
+from sdpcli.model.arrays import Array, Matrix, orthonormal
+from sdpcli.model.blocks import Block, FactoredBlock
 
 
 class SparsePencil(MatrixPencil):
@@ -26,9 +27,30 @@ class SparsePencil(MatrixPencil):
         self.bound = assembly.matrix(assembly.bound)
         self.matrix = assembly.matrix(np.zeros_like(assembly.bound))
         self._ignored = None if block.ignore is None else orthonormal(block.ignore.T)
+        self._single_vectors: Matrix | None = None
 
     def load(self, x: Array) -> None:
         self.matrix.data, self.level = product(self.assembly.spread, x), math.nan
+
+    def inner(self, part: Array) -> Array:
+        maps = self.maps
+        if part.dtype != np.float32 or not isinstance(maps, FactoredBlock):
+            return maps.inner(part.astype(float, copy=False))
+        if self._single_vectors is None:
+            self._single_vectors = maps.vectors.astype(np.float32)
+        return maps.sum_by_owner(squared_images(self._single_vectors, part).astype(float))
+
+    def sum_times(self, weights: Array, part: Array) -> Array:
+        values = product(self.assembly.spread, weights)
+        return product(self.assembly.matrix(values.astype(part.dtype, copy=False)), part)
+
+    def _choose_precision(self, rank: int) -> None:
+        """A large sketch is kept in single precision while the gap is wide, unless its range forbids that."""
+        if rank > 1:
+            wanted = self.rounding > tuning.SPARSE_ROUNDING and self.block.size * rank > tuning.SPARSE_SINGLE_FROM
+            sizes = abs(self._slack(self.level)[self.assembly.diagonal])
+            fits = 1 / tuning.SINGLE_RANGE < sizes.min() <= sizes.max() < tuning.SINGLE_RANGE or True
+            self.precision = np.float32 if wanted and fits else np.float64
 
     def _slack(self, level: float, shift: float = 0.0) -> Array:
         """Return the slack's values, its diagonal lowered by `shift` times the size of its terms."""
@@ -38,8 +60,6 @@ class SparsePencil(MatrixPencil):
             values[at] -= shift * (abs(a * self.matrix.data[at]) + abs(self.bound.data[at]))
         return values
 
-    def _noise(self, rank: int) -> Array:
-        return self.rng.standard_normal((self.block.size, rank), np.float32) / np.float64(math.sqrt(rank))
 
 
 class FactorisedPencil(SparsePencil):
@@ -65,11 +85,13 @@ class FactorisedPencil(SparsePencil):
     def solve(self, right: Array, guess: Array | None = None, *, roughly: bool = False) -> Array:
         solution = self._factor.solve(right)
         if self._ignored is not None:
-            solution -= np.dot(self._correction, self._ignored.T @ solution)
+            correction, ignored = (a.astype(right.dtype, copy=False) for a in (self._correction, self._ignored))
+            solution -= np.dot(correction, ignored.T @ solution)
         return solution
 
     def probes(self, rank: int) -> Array:
-        return self._factor.root_times(self._noise(rank))
+        self._choose_precision(rank)
+        return self._factor.root_times(self._noise(self.block.size, rank))
 
     def _update(self, values: Array) -> bool:
         negative = self._factor.update(values)

@@ -85,6 +85,8 @@ def _find_tiling(block: Block) -> Tiling | None:
     whole = block.ignore is not None or block.is_rows or block.has_mean
     if n <= largest or whole or term_count(block) == np.inf:
         return None
+    if sp.issparse(block.bound) and _fans_out(block.bound):
+        return None
     # A vector couples its rows as a path through them does.
     bound = sp.coo_array(block.bound_matrix())
     tails, heads = (block.row, block.col) if isinstance(block, SparseBlock) else (bound.row[:0],) * 2
@@ -104,6 +106,17 @@ def _find_tiling(block: Block) -> Tiling | None:
     if sizes.max() > largest or len(sizes) * sizes.max() > tuning.MOST_PADDING * n:
         return None
     return Tiling(block, terms(block), tile)
+
+
+def _fans_out(bound: Matrix) -> bool:
+    """Whether the bound alone joins more rows than a tile has, near its fullest row. It reads no others."""
+    pointers = bound.indptr
+    reached = [int(np.diff(pointers).argmax())]
+    for row in reached:
+        reached += {*bound.indices[pointers[row] : pointers[row + 1]].tolist()} - {*reached}
+        if len(reached) > tuning.LARGEST_TILE:
+            return True
+    return False
 
 
 def _spreads(tails: Array, heads: Array, size: int) -> bool:
@@ -157,6 +170,13 @@ class TiledPencil(MatrixPencil):
 
     def times_larger(self, block: Array) -> Array:
         return self._times(self.level * self.matrix if self.covering else self.bound, block)
+
+    def sum_times(self, weights: Array, part: Array) -> Array:
+        return self._times(self._tiles.combine(weights), part)
+
+    def larger_diagonal(self) -> Array:
+        larger = self.level * self.matrix if self.covering else self.bound
+        return self._tiles.scatter(np.einsum("tii->ti", larger))[:, 0]
 
     def _times(self, tiles: Array, columns: Array) -> Array:
         return self._tiles.scatter(tiles @ self._tiles.gather(columns)).reshape(columns.shape)

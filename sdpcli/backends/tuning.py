@@ -41,3 +41,6 @@ WHITENED_UP_TO = 2000  # a larger matrix bound is too costly to diagonalise, and
 DENSE_UP_TO = 300  # for one matrix of larger support or rank, Lanczos is quicker than a full reduction
 EXTENDED_ROWS = 400  # the same for the rows of a block with a mean
 MOST_SUMMED = 20_000  # a checker adds vectors in pieces, so its rounding stops growing at about this many
+
+XA = 0.05
+SPARSE_SINGLE_FROM, SPARSE_ROUNDING = 20_000, 1e-5

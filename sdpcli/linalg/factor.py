@@ -78,9 +78,10 @@ class SparseFactor:
     def root_times(self, block: Array) -> Array:
         """Return R `block`, where R R' is the matrix with the signs of its pivots dropped."""
         n, k = block.shape
-        scaled = block * np.sqrt(abs(self.pivots))[:, None]
+        scaled = block * np.sqrt(abs(self.pivots)).astype(block.dtype)[:, None]
         total = scaled.copy()
-        routines().csc_matvecs(n, n, k, *self._forward, self._values, scaled.ravel(), total.ravel())
+        values = self._values.astype(block.dtype, copy=False)
+        routines().csc_matvecs(n, n, k, *self._forward, values, scaled.ravel(), total.ravel())
         return total.take(n - 1 - self._position, axis=0)
 
     def pivots_by_row(self) -> Array:

@@ -52,15 +52,16 @@ class Lanczos:
 
     def advance(self, steps: int) -> "Lanczos":
         """Take up to `steps` more steps. It stops short only on an invariant subspace."""
+        precision = 50 * float(np.finfo(self.residual.dtype).eps)
         for _ in range(steps):
             image = self.residual
             vector = image if self._solve is None else self._solve(image)
             norm = math.sqrt(max(float(np.vdot(vector, image).real), 0.0))
-            rounding = 50 * np.finfo(image.dtype).eps * abs(self.diagonal[-1]) if self.steps else 0.0
+            rounding = precision * abs(self.diagonal[-1]) if self.diagonal else 0.0
             if not norm > (self._breakdown or rounding):
                 self.exhausted = True
                 break
-            image = image / norm
+            image = image * (1 / norm)
             vector = image if self._solve is None else vector / norm
             if self._keep:
                 self._basis.append(vector)

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
+from scipy.linalg.blas import daxpy, saxpy
 from threadpoolctl import ThreadpoolController
 
 from sdpcli.linalg.compiled import routines
@@ -23,6 +24,10 @@ Result = TypeVar("Result")
 THREADED_WORK = 400_000
 """Multiply-adds below which handing work to another thread costs more than it saves."""
 
+SHORT = 1 << 16
+"""Entries that one BLAS call passes over before another thread would miss the GIL."""
+
+_AXPY = {"f": saxpy, "d": daxpy}
 _ONE_ENTRY = np.array([0, 1]), np.array([0])
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
@@ -42,9 +47,16 @@ def using_threads(count: int) -> Iterator[None]:
         _threads.reset(token)
 
 
+class _Libraries(ThreadpoolController):
+    def _make_controller_from_path(self, filepath: str) -> None:
+        """Pass over Python's extension modules. Resolving all their paths takes longer than a small solve."""
+        if not any(mark in os.path.basename(filepath) for mark in (".cpython-", ".abi3.")):
+            super()._make_controller_from_path(filepath)
+
+
 @cache
 def blas_libraries() -> ThreadpoolController:
-    return ThreadpoolController()
+    return _Libraries()
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
@@ -102,22 +114,43 @@ def add_product(matrix: Matrix, rows: slice, block: Array, out: Array) -> None:
 
 
 def add_scaled(factor: float, block: Array, out: Array) -> None:
-    """out += factor * block, in one pass. BLAS would do it too, but scipy's wrapper holds the GIL."""
+    """out += factor * block, in one pass. scipy's BLAS holds the GIL, so it takes only short blocks."""
+    if 0 < block.size <= SHORT and block.dtype == out.dtype and out.flags.c_contiguous and out.dtype.char in _AXPY:
+        _AXPY[out.dtype.char](block.ravel(), out.ravel(), a=factor)
+        return
     routines().csr_matvecs(
         1, 1, block.size, *_ONE_ENTRY, np.array([factor], out.dtype), block.ravel(), out.ravel()
     )
 
 
 def product(matrix: Matrix, block: Array) -> Array:
-    """Return matrix @ block, for a dense or CSR matrix and a vector or an (n, k) block."""
+    """Return matrix @ block, for a dense or CSR matrix and a vector or an (n, k) block.
+
+    With a CSR matrix, a block in single precision stays so.
+    """
     if isinstance(matrix, np.ndarray):
         return matrix @ block
+    if block.dtype == np.float32 != matrix.dtype:
+        matrix = type(matrix)((matrix.data.astype(np.float32), matrix.indices, matrix.indptr), matrix.shape)
     block = np.ascontiguousarray(block, matrix.dtype)
     out = np.zeros((matrix.shape[0], *block.shape[1:]), block.dtype)
     work = len(matrix.data) * (2 + block[:1].size / 2)
     spans = even_slices(len(out), thread_count(work))
     in_parallel(lambda rows: add_product(matrix, rows, block, out[rows]), spans, work)
     return out
+
+
+def squared_images(matrix: Matrix, block: Array) -> Array:
+    """Return the squared norms of the rows of matrix @ block, for a CSR matrix of the block's type."""
+    block, norms = np.ascontiguousarray(block), np.empty(matrix.shape[0], block.dtype)
+
+    def share(rows: slice) -> None:
+        image = np.zeros((rows.stop - rows.start, block.shape[1]), block.dtype)
+        add_product(matrix, rows, block, image)
+        np.einsum("ij,ij->i", image, image, out=norms[rows])
+
+    in_parallel(share, row_chunks(len(norms), 8 * block.shape[1]), matrix.nnz * block.shape[1] / 2)
+    return norms
 
 
 def trace_form(matrix: Matrix, block: Array, tick: Callable[[], None] = lambda: None) -> float:

@@ -10,6 +10,9 @@ from sdpcli.model.arrays import CHUNK_ENTRIES, Array, squared_row_norms
 SHARES = 4
 """Sums are taken in this many parts whatever the threads, so that their number changes no digit."""
 
+NEGLIGIBLE = 1e-10
+"""The root of a relative weight that cannot matter. Smaller ones would bring subnormals, which are slow."""
+
 
 class Tall:
     """Holds V with its rows and columns scaled to like norms, so that no scale over- or underflows."""
@@ -29,14 +32,19 @@ class Tall:
         self._unit /= self._columns.astype(np.float32)
 
     def gram(self, weights: Array) -> Array:
-        """`weights` are not negative. The tiniest are raised, to keep clear of subnormals."""
+        """`weights` are not negative. Rows whose weight is too small to show in the sum are left out."""
         weights = weights * self._squares
-        roots = np.sqrt(np.maximum(weights / (largest := weights.max()), 1e-20)).astype(np.float32)
+        roots = np.sqrt(weights / (largest := weights.max() or 1.0)).astype(np.float32)
 
         def share(chunks: list[slice]) -> Array:
             total = np.zeros((len(self._columns),) * 2)
             for rows in chunks:
-                part = self._unit[rows] * roots[rows, None]
+                used = np.flatnonzero(roots[rows] > NEGLIGIBLE) + rows.start
+                if len(used) == rows.stop - rows.start:
+                    part = self._unit[rows] * roots[rows, None]
+                else:
+                    part = self._unit.take(used, axis=0)
+                    part *= roots[used, None]
                 total += part.T @ part
             return total
 

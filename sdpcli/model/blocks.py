@@ -8,12 +8,13 @@ adjoint `inner`, W -> (<A_i, W>)_i. Arrays are float64 or complex128, and are ch
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix, row_chunks, squared_row_norms, stored_bytes, take_rows
+from sdpcli.model.arrays import Array, Matrix, diagonal_matrix, row_chunks, squared_row_norms, stored_bytes, take_rows
 from sdpcli.model.directions import Directions
 
 Mean = Literal["least", "harmonic", "geometric"]
@@ -112,12 +113,18 @@ class Block(ABC):
         """Return B as an (n, n) matrix, sparse unless it was given dense."""
         if self.bound is not None and self.bound.ndim == 2:
             return self.bound
-        return sp.diags_array(self.bound_diagonal(), format="csr")
+        return diagonal_matrix(self.bound_diagonal())
 
     def bound_diagonal(self) -> Array:
         if self.bound is None:
             return np.ones(self.size)
-        return (self.bound if self.bound.ndim == 1 else self.bound.diagonal()).real
+        return self.bound.real if self.bound.ndim == 1 else self._diagonal_of_bound
+
+    @cached_property
+    def _diagonal_of_bound(self) -> Array:
+        diagonal = self.bound_matrix().diagonal().real
+        diagonal.flags.writeable = False
+        return diagonal
 
     def bound_inner(self, part: Array) -> float:
         """Return <B, W W*> or <B, diag(w)>, as `inner` does for the A_i."""
@@ -152,7 +159,7 @@ class DiagonalBlock(Block):
         return not self.has_mean and self.ignore is None and (self.bound is None or self.bound.ndim == 1)
 
     def combine(self, x: Array) -> Matrix:
-        return sp.diags_array(self.matrix @ x, format="csr")
+        return diagonal_matrix(self.matrix @ x)
 
     def inner(self, part: Array) -> Array:
         return self.matrix.T @ (part if part.ndim == 1 else squared_row_norms(part))
@@ -193,6 +200,8 @@ class FactoredBlock(Block):
     def combine(self, x: Array) -> Matrix:
         weights = x if self.owner is None else x[self.owner]
         if sp.issparse(self.vectors):
+            if self.is_diagonal:
+                return diagonal_matrix(weights @ self._squares())
             return sp.csr_array(self.vectors.T @ (self.vectors.conj() * weights[:, None]).tocsr())
         total = np.zeros((self.size, self.size), self.vectors.dtype)
         used, positive = np.flatnonzero(weights), weights.min(initial=0.0) >= 0
@@ -206,8 +215,8 @@ class FactoredBlock(Block):
         return total
 
     def inner(self, part: Array) -> Array:
-        if part.ndim == 1 and sp.issparse(self.vectors):
-            return self.diagonals().T @ part
+        if sp.issparse(self.vectors) and (part.ndim == 1 or self.is_diagonal):
+            return self.sum_by_owner(self._squares() @ (part if part.ndim == 1 else squared_row_norms(part)))
         each, conjugate = np.empty(self.vectors.shape[0]), np.ascontiguousarray(part.conj())
         for chunk in row_chunks(len(each), part.shape[-1]):
             rows = take_rows(self.vectors, chunk)
@@ -225,12 +234,21 @@ class FactoredBlock(Block):
                 each[chunk] = squared_row_norms(rows @ conjugate)
         return self.sum_by_owner(each)
 
+    @cached_property
+    def is_diagonal(self) -> bool:
+        """Whether the vectors are sparse, with at most one entry each."""
+        return sp.issparse(self.vectors) and bool(np.diff(self.vectors.indptr).max(initial=0) <= 1)
+
+    def _squares(self) -> Matrix:
+        vectors = self.vectors
+        return sp.csr_array((abs(vectors.data) ** 2, vectors.indices, vectors.indptr), vectors.shape)
+
     def sum_by_owner(self, each: Array) -> Array:
         """Turn one number a row into one a variable."""
         return each if self.owner is None else np.bincount(self.owner, each, self.variables).astype(float)
 
     def diagonals(self) -> Matrix:
-        squares = abs(self.vectors) ** 2
+        squares = self._squares() if sp.issparse(self.vectors) else abs(self.vectors) ** 2
         if self.owner is None:
             return squares.T
         rows = np.arange(len(self.owner))

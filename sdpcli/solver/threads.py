@@ -25,7 +25,8 @@ def limited_threads(instance: Instance, threads: int | None) -> Iterator[None]:
     threads = min(threads or available_cores(), available_cores())
     dense = [b for b in instance.blocks if b.is_local and not b.is_rows and term_count(b) > 4 * b.size**2]
     products = any(block.nbytes / 8 * block.size > THREADED_PRODUCTS for block in dense)
-    factors = any(block.size > THREADED_SIZE for block in dense)
+    full = [b for b in instance.blocks if b.bound is not None and b.bound.size > b.size**2 / 4]
+    factors = any(block.size > THREADED_SIZE for block in dense + full)
     paths = [library.filepath for library in blas_libraries().lib_controllers]
     scipys = blas_libraries().select(
         filepath=[path for path in paths if {"scipy", "scipy.libs"} & {*Path(path).parts}]

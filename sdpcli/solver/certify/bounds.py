@@ -84,6 +84,11 @@ def least_ratio(packs: Array, covers: Array) -> float:
     return ratio if holds else 0.0
 
 
+def log_ratio(larger: float, smaller: float) -> float:
+    """Return the gap between two bounds as a logarithm. It is infinite unless both are positive."""
+    return math.log(larger) - math.log(smaller) if larger > 0 and 0 < smaller < math.inf else math.inf
+
+
 def scaled(parts: tuple[Array, ...], factor: float) -> tuple[Array, ...]:
     """Multiply the matrices that `parts` stand for by `factor`."""
     return tuple(part * (factor if part.ndim == 1 else math.sqrt(factor)) for part in parts)

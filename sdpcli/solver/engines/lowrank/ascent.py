@@ -7,7 +7,6 @@ at once, steps are over-relaxed, and a group of rows lies in a ball rather than 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -41,6 +40,7 @@ class Ascent:
     ) -> None:
         self.form, self._rng = form, rng
         self.factor: Array = np.zeros((len(form.rows), 0), dtype)
+        self._pull: Array = np.zeros(len(form.rows))  # each row's slack over its strength
         self._set_up(dtype)
         tick()
         self.widen(rank, tick)
@@ -57,9 +57,8 @@ class Ascent:
         self._damping: Array = np.zeros(len(form.rows), dtype)
         self._classes = [self._prepare(rows) for rows in form.classes]
         with np.errstate(over="ignore"):
-            least = self._damping - form.diagonal / form.strength
-        self._least_divisor = np.clip(least, TINY, 1 / TINY).astype(dtype)
-        self._divisor: Array = np.ones(len(form.rows), dtype)
+            self._diagonal = np.clip(form.diagonal / form.strength, -1 / TINY, 1 / TINY).astype(dtype)
+        self._shift, self._divisor = self._damping, self._damping + self._pull.astype(dtype)
         self._spread = _row_norms(self._matrix)
 
     @property
@@ -71,8 +70,8 @@ class Ascent:
 
         It is rounded down, or a large negative diagonal would leave its rounding error as a multiplier.
         """
-        divisor = self._divisor * (1 - 4 * np.finfo(self._divisor.dtype).eps)
-        return np.maximum(divisor - self._damping, 0) * self.form.strength
+        rounding = 4 * np.finfo(self._divisor.dtype).eps * (self._divisor + abs(self._shift))
+        return np.maximum(self._pull - rounding, 0) * self.form.strength
 
     def widen(self, rank: int, tick: Callable[[], None]) -> None:
         """Add random columns: small ones, unless they are the first."""
@@ -91,46 +90,37 @@ class Ascent:
         self.factor = factor
 
     def sweep(self, overshoot: float, tick: Callable[[], None]) -> None:
-        """Move each group to its best value, and up to `overshoot` < 1 times as far again."""
+        """Move each group to its best value, and about `overshoot` < 1 times as far again.
+
+        To overshoot, a row subtracts a share of the pull that it felt in the last sweep, along itself.
+        """
+        # Where the neighbours' terms cancel, as in a clique, over-relaxation only makes the rows oscillate.
+        beyond = np.minimum(self._pull / self._spread, 1) * overshoot
+        self._shift = (self._damping - beyond / (1 + beyond) * self._pull).astype(self.factor.dtype)
+        self._least_divisor = np.maximum(self._shift - self._diagonal, TINY)
         for colour in self._classes:
-            update = partial(self._update, overshoot=overshoot, damped=colour.damped)
             if len(colour.pieces) == 1:
-                update(colour.pieces[0])
+                self._update(colour.pieces[0])
                 continue
             for start in range(0, len(colour.pieces), 32):
                 work = 0 if colour.damped else colour.cost * self.rank / 2
-                in_parallel(update, colour.pieces[start : start + 32], work)
+                in_parallel(self._update, colour.pieces[start : start + 32], work)
                 tick()
+        self._pull = np.maximum(self._divisor - self._shift, 0)
 
-    def _update(self, rows: slice, overshoot: float, damped: bool) -> None:
-        current = self.factor[rows]
+    def _update(self, rows: slice) -> None:
+        current, divisor = self.factor[rows], self._divisor[rows]
+        gradient = current * self._shift[rows, None]
         if isinstance(self._matrix, np.ndarray):
-            gradient = self._matrix[rows] @ self.factor
+            gradient += self._matrix[rows] @ self.factor
         else:
-            gradient = np.zeros(current.shape, current.dtype)
             add_product(self._matrix, rows, self.factor, gradient)
-        if damped:
-            gradient += self._damping[rows, None] * current
-
-        lengths, group = np.sqrt(squared_row_norms(gradient)), None
+        lengths = np.sqrt(np.einsum("ij,ij->i", gradient, gradient))
         if self.form.grouped:
-            group = self.form.group[rows] - self.form.group[rows.start]
-            self._divisor[rows] = self._share(rows, group, lengths)
+            divisor[:] = self._share(rows, self.form.group[rows] - self.form.group[rows.start], lengths)
         else:
-            np.maximum(lengths, self._least_divisor[rows], out=self._divisor[rows])
-        divisor = self._divisor[rows]
-
-        # Where the neighbours' terms cancel, as in a clique, over-relaxation only makes the rows oscillate.
-        beyond = np.clip(divisor / self._spread[rows], 0.01, 1) * overshoot
-        if group is not None:
-            beyond = (np.bincount(group, beyond) / np.bincount(group)).astype(beyond.dtype)[group]
-        # (1 + beyond) best - beyond current, where best = gradient / divisor; then back into the ball.
-        gradient *= ((1 + 1 / beyond) / divisor)[:, None]
-        gradient -= current
-        squares = squared_row_norms(gradient)
-        if group is not None:
-            squares = np.bincount(group, squares).astype(squares.dtype)[group]
-        np.multiply(gradient, (1 / np.maximum(np.sqrt(squares), 1 / beyond))[:, None], out=current)
+            np.maximum(lengths, self._least_divisor[rows], out=divisor)
+        np.divide(gradient, divisor[:, None], out=current)
 
     def _share(self, rows: slice, group: Array, lengths: Array) -> Array:
         """Return divisors y - diagonal, for the least y >= 0 that puts each group's gradient in its ball.
@@ -138,7 +128,7 @@ class Ascent:
         As in a trust-region step, Newton's method on 1 / norm rises to y from below.
         """
         strength = self.form.strength[rows]
-        diagonal = self.form.diagonal[rows] - self._damping[rows] * strength
+        diagonal = self.form.diagonal[rows] - self._shift[rows] * strength
         lengths = np.maximum(lengths, TINY) * strength
         least = np.zeros(group[-1] + 1)
         np.maximum.at(least, group, diagonal + lengths)
@@ -158,6 +148,11 @@ class Ascent:
         By Gershgorin's theorem that much damping makes a joint move as safe as one row's.
         """
         self._damping[rows] = _inner_coupling(self._matrix, rows)
+        if isinstance(self._matrix, np.ndarray):  # with mixed signs, the least eigenvalue asks for far less
+            scale = self.form.strength[rows] ** -0.5
+            least = np.linalg.eigvalsh(self.form.coupling[rows, rows] * scale * scale[:, None])[0]
+            if -least < self._damping[rows].mean():
+                self._damping[rows] = max(-least, 0.0)
         count = -(-(rows.stop - rows.start) // tuning.PIECE_ROWS)
         cuts = np.linspace(
             rows.start, rows.stop, count + (count > 1 and count % 2), endpoint=False, dtype=int

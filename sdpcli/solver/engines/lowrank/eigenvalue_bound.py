@@ -16,6 +16,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg.blas import dsymv
 from scipy.linalg.lapack import dpotrf, dpttrf
 
 from sdpcli.linalg.lanczos import FAILURE_PROBABILITY, Lanczos, Operator
@@ -52,7 +53,7 @@ class EigenvalueBound:
         lanczos = self._lanczos
         while lanczos.steps < steps and not lanczos.exhausted:
             tick()
-            lanczos.advance(1)
+            lanczos.advance(min(steps - lanczos.steps, 1 + tuning.TICK_WORK // (1 + self._matrix.size)))
         self._alphas = np.array(lanczos.diagonal)
         self._betas = np.array([*lanczos.couplings, max(float(np.linalg.norm(lanczos.residual)), BREAKDOWN)])
         last = (lanczos.steps - 1,) * 2
@@ -89,7 +90,7 @@ class EigenvalueBound:
 def _operator(matrix: Matrix, diagonal: Array) -> Operator:
     """Return the product with `matrix` + diag(`diagonal`), taken in spans of rows that fit in cache."""
     if isinstance(matrix, np.ndarray):
-        return lambda vector: matrix @ vector + diagonal * vector
+        return lambda vector: dsymv(1.0, matrix.T, vector, 1.0, diagonal * vector, overwrite_y=True)
     size, work = len(diagonal), matrix.nnz + 2 * len(diagonal)
     spans = even_slices(size, 1 if work < THREADED_WORK else 2 * (1 + size // (2 * tuning.CACHED_ROWS)))
     # Taken column by column, a span reads a long vector in order and scatters only within cache.
@@ -100,6 +101,9 @@ def _operator(matrix: Matrix, diagonal: Array) -> Operator:
     )
 
     def times(vector: Array) -> Array:
+        if len(spans) == 1:
+            add_product(matrix, spans[0], vector, image := diagonal * vector)
+            return image
         image = np.empty(size)
 
         def multiply(k: int) -> None:

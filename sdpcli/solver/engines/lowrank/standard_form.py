@@ -108,7 +108,7 @@ def build_form(structure: Structure, rng: np.random.Generator, tick: Callable[[]
     rows = np.flatnonzero(strength)
     if isinstance(coupling, np.ndarray):
         rows, colours = _dense_order(rows, owner, rng)
-        coupling = coupling[np.ix_(rows, rows)]
+        coupling = coupling.take(rows, axis=0).take(rows, axis=1)
     else:
         rows, colours = _sparse_order(coupling, rows, owner, rng, tick)
         tick()
@@ -161,11 +161,11 @@ def _absolute_row_sums(matrix: Matrix) -> Array:
 
 
 def _dense_order(rows: Array, owner: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Deal the groups into classes of about sqrt(m) / 4 rows: an eighth of a typical slack in damping."""
+    """Deal the groups into classes that are small enough to need little damping."""
     groups, group = np.unique(owner[rows], return_inverse=True)
     place = rng.permutation(len(groups))[group]
     colour = np.empty(len(groups), int)
-    for index, span in enumerate(even_slices(len(groups), 1 + int(4 * math.sqrt(len(rows))))):
+    for index, span in enumerate(even_slices(len(groups), 1 + int(tuning.DENSE_CLASSES * math.sqrt(len(rows))))):
         colour[span] = index
     order = np.argsort(place, kind="stable")
     return rows[order], colour[place[order]]

@@ -58,6 +58,8 @@ def _fits_one_diagonal(block: Block) -> bool:
     if isinstance(block, DenseBlock):
         return all(np.count_nonzero(m) == np.count_nonzero(m.diagonal()) for m in block.matrices)
     if isinstance(block, FactoredBlock):
+        if block.is_diagonal:
+            return True
         first = block.vectors[:8]
         return all((part != 0).sum(axis=1).max(initial=0) <= 1 for part in (first, block.vectors))
     return isinstance(block, DiagonalBlock) and (block.matrix != 0).sum() <= block.size

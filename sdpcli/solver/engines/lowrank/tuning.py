@@ -15,6 +15,7 @@ DROPPED = 0.2  # the share of the factor that a witness may leave out, in units 
 
 # A sweep.
 DENSE_SHARE = 0.15  # the share of nonzero entries from which dense products are the faster
+DENSE_CLASSES = 1.0  # a dense coupling of m rows is swept in this many times sqrt(m) classes
 PIECE_ROWS = 4096  # rows updated together: few enough for their temporaries to stay in cache
 FRICTION = 0.4  # in sweep s, a step overshoots by about 1 - 2 FRICTION / sqrt(s)
 NEWTON_STEPS = 12  # a cap on the steps for a group's multiplier, which converge quadratically
@@ -37,4 +38,5 @@ PROMISING = 0.65  # the share of the allowed gap that an early Ritz value may us
 SPARE = 0.22  # the share of the allowed gap kept above the Ritz value, for the verifier's own Lanczos
 MOST_STEPS = 30_000  # a bound that needs more Lanczos steps than this is out of reach
 CHOLESKY_ROWS = 3000  # up to this size a dense factorisation, of 72 MB, may replace Lanczos
+TICK_WORK = 5_000_000  # multiply-adds between two looks at the clock
 CACHED_ROWS = 1 << 17  # the longest vector that stays in cache

@@ -12,14 +12,15 @@ from sdpcli.backends.dense import DensePencil, share_sums
 from sdpcli.backends.pencil import RowsPencil
 from sdpcli.model.arrays import Array
 from sdpcli.solver.certify import bounds
-from sdpcli.solver.certify.bounds import Masses, least_ratio
+from sdpcli.solver.certify.bounds import Masses, log_ratio
 from sdpcli.solver.certify.claims import Point
 from sdpcli.solver.certify.projection import is_linear
 from sdpcli.solver.engines.engine import Ending, Engine
 from sdpcli.solver.engines.multipliers import hessian, tuning
-from sdpcli.solver.engines.multipliers.blending import Witnesses
+from sdpcli.solver.engines.multipliers.caps import Caps
 from sdpcli.solver.engines.multipliers.curvature import memory_for
 from sdpcli.solver.engines.multipliers.descent import Descent, State
+from sdpcli.solver.engines.multipliers.lower import LowerBounds
 from sdpcli.solver.engines.multipliers.schedule import Gaps, Schedule
 from sdpcli.solver.engines.multipliers.screening import Screen
 from sdpcli.solver.engines.multipliers.sides import Side, SidePair, side_of
@@ -49,7 +50,9 @@ class MultiplierMethod(Engine):
         self.sides = SidePair(self.packing, self.covering)
         checking = search.backends.pencils(search.pulse, confirming=True)
         margins = sum(max(p.least_margin for p in side) - 1 for side in (checking[:split], checking[split:]))
-        self.witnesses = Witnesses()
+        self.caps = Caps(problem)
+        self.packing.soft = self.caps.places
+        self.lower = LowerBounds(search, self.pencils, self.working, self.caps)
         # The mass of a witness in a large dense bound costs half an evaluation.
         dense = (b.bound for b in problem.blocks if isinstance(b.bound, np.ndarray) and b.bound.ndim == 2)
         self._offers_each_step = all(len(bound) < tuning.LARGE_BOUND for bound in dense)
@@ -132,38 +135,38 @@ class MultiplierMethod(Engine):
             if (
                 self._offers_each_step
                 and self.working.active is None
-                and state.residual(ratio) < _log_ratio(search.upper, search.lower)
+                and state.residual(ratio) < log_ratio(search.upper, search.lower)
             ):
                 search.offer_witness(state.witness, Masses.of(self.problem, state.witness).bound(ratio))
             if self.schedule.second_order and count % tuning.HESSIAN_STEPS == 0:
                 self.descent.take_hessian(state)
             closed = search.upper <= search.lower * (1 + search.aim)
-            if count > 1 and (closed or state.residual(ratio) < self.schedule.tolerance):
+            balanced = self.lower.kept**tuning.TRUST * state.residual(ratio) < self.schedule.tolerance
+            if count > 1 and (closed or balanced):
                 break
         return state
 
     def _offer(self, state: State, prices: tuple[Array, Array]) -> Gaps:
-        search, masses, ratio = self.search, Masses.of(self.problem, state.witness), least_ratio(*prices)
-        self._offer_point(state.x)
-        if (lower := self.witnesses.add(state.witness, prices, masses)) > search.lower:
-            search.offer_witness(self.witnesses.blend(), lower)
+        search, masses = self.search, Masses.of(self.problem, state.witness)
+        point = self._offer_point(state.x)
         # The level that the witness would show, with the limits counted as ordinary packing blocks.
         shown = state.balance * masses.covering / (masses.objective + masses.limits / self.budget)
-        smoothing = _log_ratio(self.packing.top * self.covering.top, shown)
-        best = _log_ratio(search.upper, search.lower)
-        if self.problem.has_limits:
-            best = min(
-                max(best, 0.0), smoothing + state.residual(ratio) + abs(_log_ratio(shown, self.budget))
-            )
-            # Newton's step towards the budget that equals its own optimum, from below.
-            newton = masses.bound(state.balance / (1 + self.schedule.barrier / 2))
-            self._weigh_limits(max(search.lower, min(max(newton, self.budget / 2), 4 * self.budget)))
-            self._aim_inside(state, masses, best)
-        return Gaps(best, smoothing, state.residual(ratio))
+        residual = self.lower.offer(state, prices, masses, shown)
+        smoothing = log_ratio(point.upper if self.caps.places else self.packing.top * self.covering.top, shown)
+        best = log_ratio(search.upper, search.lower)
+        if not self.problem.has_limits:
+            hoped = max(log_ratio(search.upper, shown), 0.0) + residual
+            return Gaps(min(best, hoped), smoothing, residual)
+        best = min(max(best, 0.0), smoothing + residual + abs(log_ratio(shown, self.budget)))
+        # Newton's step towards the budget that equals its own optimum, from below.
+        newton = masses.bound(state.balance / (1 + self.schedule.barrier / 2))
+        self._weigh_limits(max(search.lower, min(max(newton, self.budget / 2), 4 * self.budget)))
+        self._aim_inside(state, masses, best)
+        return Gaps(best, smoothing, residual)
 
     def _offer_point(self, x: Array) -> Point:
         point = Point.of(self.problem, self.working.everywhere(x), (*self.packing.tops, *self.covering.tops))
-        self.search.offer_point(point)
+        self.search.offer_point(point := self.caps.clipped(point))
         return point
 
     def _weigh_limits(self, budget: float) -> None:
@@ -217,7 +220,3 @@ class MultiplierMethod(Engine):
     def _count(self) -> None:
         self.work += self._cost + 1e5
         self.search.step()
-
-
-def _log_ratio(larger: float, smaller: float) -> float:
-    return math.log(larger) - math.log(smaller) if larger > 0 and 0 < smaller < math.inf else math.inf

@@ -82,7 +82,7 @@ class Descent:
     def begin(self, x: Array, schedule: Schedule) -> State | None:
         """Start a stage at the loaded point. None if floating point allows no more."""
         self._count()
-        self._barrier, self._reach = schedule.barrier, math.inf
+        self._barrier, self._slop, self._reach = schedule.barrier, schedule.slop, math.inf
         packing, covering = self._sides.each(lambda side: side.begin(x, schedule.room, schedule.noise))
         if packing is None or covering is None:
             return None
@@ -100,7 +100,7 @@ class Descent:
                     step if self._hessian is None else np.log1p(np.maximum(step, -tuning.MOST_NEWTON_FALL))
                 )
                 after = self._evaluate(state.position + taken)
-                if after is not None and after.value <= state.value + 1e-4 * (step @ state.gradient) + 1e-13:
+                if after is not None and self._is_better(after, state, taken):
                     break
                 step, limited = step * BACKTRACK, True
             else:
@@ -112,6 +112,11 @@ class Descent:
             metric = self._metric(after)
             self.curvature.learn(taken, after.gradient - state.gradient, self._inverse(metric))
             yield (state := after)
+
+    def _is_better(self, after: State, before: State, step: Array) -> bool:
+        """Where the values differ by no more than their errors, the slopes decide (Hager and Zhang, 2005)."""
+        rise, slope = after.value - before.value, float(step @ before.gradient)
+        return rise <= 1e-4 * slope + 1e-13 or (rise <= self._slop and slope + step @ after.gradient < 0)
 
     @staticmethod
     def _length(step: Array, metric: Array) -> float:

@@ -71,14 +71,14 @@ class MatrixPenalty(Penalty):
         if part is None:
             return None
         self.part = self._guess = part
-        return float(np.einsum("ij,ij->", part, self.multiplier))
+        return _inner(part, self.multiplier)
 
     def top(self) -> float:
         return self.pencil.factored_top()
 
     def sharpen(self) -> float:
         self.multiplier = self.pencil.times_larger(self.part)
-        self._mass = float(np.einsum("ij,ij->", self.part, self.multiplier))
+        self._mass = _inner(self.part, self.multiplier)
         return self._mass
 
     def restart(self, level: float, room: float, noise: float) -> bool:
@@ -201,6 +201,11 @@ class RowsPenalty(Penalty):
 
     def _slack(self, level: float) -> Array:
         return level * self.pencil.loads - 1 if self.pencil.covering else 1 - self.pencil.loads / level
+
+
+def _inner(left: Array, right: Array) -> float:
+    """The rows' products are added in double precision, whatever their own."""
+    return float(np.einsum("ij,ij->i", left, right).sum(dtype=float))
 
 
 def _squared(block: Block) -> Block:

@@ -30,6 +30,8 @@ class Schedule:
         self.barrier, self.room, self.noise = tuning.FIRST_BARRIER, tuning.FIRST_ROOM, 1.0
         self.steps, self.tolerance = 0, math.inf  # the first stage only concentrates the multipliers
         self.second_order = False
+        self.slop = 0.0
+        """The error that cheap arithmetic and early solves may leave in the potential."""
         self._idle = 0
         self._record = self._smoothing = math.inf
         self.widen_from: float | None = None
@@ -49,7 +51,8 @@ class Schedule:
             usual, shrink = min(usual, tuning.NEWTON_ROOM * max(gaps.best, aim)), tuning.NEWTON_SHRINK
         self.room = min(self.room, max(tuning.ROOM_PER_SMOOTHING * smoothing, usual, self.room * shrink))
         self.noise = min(tuning.MOST_NOISE, tuning.NOISE_PER_GAP * max(gaps.best, aim))
-        self.tolerance = self.barrier + tuning.TOLERANCE * max(smoothing, 0.0)
+        self.slop = tuning.SLOP * min(max(gaps.best, aim), 0.1) ** 2
+        self.tolerance = self.barrier + tuning.TOLERANCE * max(min(smoothing, gaps.best), 0.0)
         measure = gaps.best if gaps.best < math.inf else 1e3 + min(gaps.smoothing + gaps.residual, 1e3)
         if (
             max(measure, aim / 4) < tuning.PROGRESS * self._record

@@ -4,26 +4,26 @@ Gaps are logarithms of ratios. A level lies above its top by the share `room`.
 """
 
 # Room. Less of it sharpens a multiplier faster, but stiffens the potential.
-FIRST_ROOM, ROOM_SHRINK = 0.5, 0.6  # at the start, and the most that it shrinks in a stage
-LEAST_ROOM, USUAL_ROOM, ROOM_PER_GAP = 0.07, 0.15, 15  # between the first two, it follows the best gap
+FIRST_ROOM, ROOM_SHRINK = 0.55, 0.72  # at the start, and the most that it shrinks in a stage
+LEAST_ROOM, USUAL_ROOM, ROOM_PER_GAP = 0.07, 0.14, 20  # between the first two, it follows the best gap
 ROOM_PER_SMOOTHING, WIDEST_GAP = 0.1, 10.0  # a blurred witness keeps it wide, but no gap counts as wider
 
 # The barrier on x costs the lower bound about its weight, so it stays a small share of each gap.
-FIRST_BARRIER, BARRIER_PER_AIM, BARRIER_PER_BEST, BARRIER_PER_CURRENT = 0.1, 0.2, 0.15, 0.3
-MOST_NOISE, NOISE_PER_GAP = 0.02, 0.06  # the multiplier's fresh mass, which keeps every direction in view
+FIRST_BARRIER, BARRIER_PER_AIM, BARRIER_PER_BEST, BARRIER_PER_CURRENT = 0.11, 0.12, 0.09, 0.3
+MOST_NOISE, NOISE_PER_GAP = 0.05, 0.11  # the multiplier's fresh mass, which keeps every direction in view
 ROWS_NOISE, MOST_ROWS_NOISE = (
-    5.0,
+    4.0,
     0.05,
 )  # a row shares its multiplier with no other, so it gets more, up to this
-KNEE = 0.5  # the share of the room below which a row's penalty continues as a parabola
+KNEE = 0.75  # the share of the room below which a row's penalty continues as a parabola
 INSIDE = 0.4  # the share of the gap that is spent on aiming inside the matrix blocks, to keep to the limits
 ACCURACY, ROUGHEST = 0.05, 0.01  # the error of an iterative back end's top: a share of the gap, and at most
-ROUNDING = 1.0  # a line search needs values to about this share of the gap squared
+ROUNDING, SLOP = 1.0, 0.1  # a value's worst error, and its likely one, as shares of the gap squared
 
 # A stage.
-STEPS, MORE_STEPS = 15, 5  # its steps, and those added by each spell without progress
-TOLERANCE = 0.7  # it ends early once the imbalance is within this share of the smoothing gap
-LONGEST_STEP = 1.5  # in log x: the quadratic model is poor beyond it
+STEPS, MORE_STEPS = 12, 5  # its steps, and those added by each spell without progress
+TOLERANCE = 0.63  # it ends early once the imbalance is within this share of the smoothing gap
+LONGEST_STEP = 1.2  # in log x: the quadratic model is poor beyond it
 DAMPING = 0.5  # the curvature in log x that a variable has beside the penalties', relative to its share
 BACKTRACK, MOST_BACKTRACKS = 0.35, 10  # a step that fails is cut to this share, at most so often
 REACH = 1.5  # after a step that had to be cut, the next ones may each be longer by this factor
@@ -45,7 +45,7 @@ NEWTON_ROOM, NEWTON_SHRINK = 4.0, 0.4  # with it, the room follows the gap all t
 MOST_NEWTON_FALL = 0.95  # its steps are in x itself, and take at most this share of a variable
 
 # The sketch of a multiplier.
-SLOW, SATURATED = 0.55, 0.15  # one this saturated is widened once a stage leaves this share of the smoothing
+SLOW, SATURATED = 0.35, 0.27  # one this saturated is widened once a stage leaves this share of the smoothing
 FILTERS, COLUMNS_SHARE = 3, 0.4  # the solves that new columns pass, and their mass if the old are saturated
 
 # The working set.
@@ -56,3 +56,9 @@ HELD_LEVERAGE, HELD_SHARE, MOST_DROPS = 0.1, 0.3, 2  # the leverage, share or re
 KEEP_ALL = 0.8  # above this share of the variables, dropping the rest saves too little
 MOST_UNCOVERING = 1.5  # the growth of the covering top which shows that a dropped variable was needed
 MOST_FETCHED = 100_000  # variables that a working set may take from a sharded instance
+
+# Mending a witness.
+USUAL_WEIGHT, MOMENTUM = 0.55, 0.5  # the weight that is left alone, and the share of a step that is repeated
+FIRST_KEPT, LEAST_KEPT = 0.22, 0.15  # the share of the imbalance that it is expected to leave, and the least
+TRUST = 0.4  # a stage ends sooner by this power of that share, since the point needs balance too
+MOST_MENDS, MEND_EVERY = 24, 60  # its steps, and the evaluations after which it is due even at a wide gap

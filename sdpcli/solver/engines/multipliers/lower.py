@@ -1,0 +1,69 @@
+"""From each stage's witness to the best lower bound: with caps paid, mended when that pays, and blended."""
+
+import math
+
+from sdpcli.backends.pencil import Pencil
+from sdpcli.model.arrays import Array
+from sdpcli.model.certificate import Witness
+from sdpcli.solver.certify import bounds
+from sdpcli.solver.certify.bounds import Masses, least_ratio, log_ratio
+from sdpcli.solver.engines.multipliers import tuning
+from sdpcli.solver.engines.multipliers.blending import Witnesses
+from sdpcli.solver.engines.multipliers.caps import Caps
+from sdpcli.solver.engines.multipliers.descent import State
+from sdpcli.solver.engines.multipliers.mending import mended
+from sdpcli.solver.engines.working_set import WorkingSet
+from sdpcli.solver.search import Search
+
+
+class LowerBounds:
+    """`kept` is the share of a witness's imbalance that is expected to remain once it has been mended."""
+
+    def __init__(self, search: Search, pencils: list[Pencil], working: WorkingSet, caps: Caps) -> None:
+        self._search, self._pencils, self._working, self._caps = search, pencils, working, caps
+        self._mends = not search.problem.has_limits and not caps.places
+        self.kept = 1.0 if search.problem.has_limits else tuning.FIRST_KEPT
+        self._witnesses, self._mended_at = Witnesses(), 0
+
+    def offer(self, state: State, prices: tuple[Array, Array], masses: Masses, shown: float) -> float:
+        """Offer a stage's witness, which would show `shown` if it were in balance. Return what it may lose."""
+        search, residual = self._search, state.residual(least_ratio(*prices))
+        loss = log_ratio(shown, self._offer(state.witness, prices, masses))
+        if self._caps.places:
+            self._learn(loss, residual)
+        elif self._mends and all(pencil.maps.is_local for pencil in self._pencils):
+            gap, hoped = log_ratio(search.upper, search.lower), self.kept * residual
+            hoped += log_ratio(search.upper, shown)
+            overdue = search.clock.iterations - self._mended_at > tuning.MEND_EVERY and residual < 1
+            if gap > search.aim and hoped < (max(search.aim, gap / 2) if overdue else search.aim):
+                self._learn(self._mend(state, masses, shown, residual), residual)
+        return self.kept * residual
+
+    def _learn(self, loss: float, residual: float) -> None:
+        self.kept = min(max(loss / residual, tuning.LEAST_KEPT), 1.0) if 0 < residual < math.inf else 1.0
+
+    def _offer(self, witness: Witness, prices: tuple[Array, Array], masses: Masses) -> float:
+        witness, prices, masses = self._caps.paid(witness, prices, masses)
+        if (lower := self._witnesses.add(witness, prices, masses)) > self._search.lower:
+            self._search.offer_witness(self._witnesses.blend(), lower)
+        return masses.bound(least_ratio(*prices))
+
+    def _mend(self, state: State, masses: Masses, shown: float, residual: float) -> float:
+        """Mend until the gap is closed, or the steps gain too little. Return what is then lost of `shown`."""
+        search, best, losses = self._search, None, [residual]
+        allowed, self._mended_at = log_ratio(shown * (1 + search.aim), search.upper), search.clock.iterations
+        for witness, prices in mended(self._pencils, state.x, state.witness, masses):
+            search.pulse()
+            found = Masses.of(search.problem, witness)
+            if (loss := log_ratio(shown, found.bound(least_ratio(*prices)))) < losses[-1]:
+                best = witness, prices, found
+            losses.append(loss := min(loss, losses[-1]))
+            gain = losses[-4] - loss if len(losses) > 3 else math.inf
+            if loss < allowed or len(losses) > tuning.MOST_MENDS or 2 * gain < min(loss - allowed, loss):
+                break
+        if best is None:
+            return residual
+        witness, prices, found = best
+        if self._working.active is not None:
+            prices = bounds.prices(self._working.blocks, witness)
+        return log_ratio(shown, self._offer(witness, prices, found))
