@@ -10,7 +10,7 @@ import numpy as np
 from sdpcli.backends import tuning
 from sdpcli.backends.pattern import Assembly
 from sdpcli.backends.sketched import SparsePencil
-from sdpcli.linalg.conjugate_gradients import Projected, solve_block
+from sdpcli.linalg.conjugate_gradients import Projected, Relaxed, Triangles, solve_block
 from sdpcli.linalg.lanczos import Lanczos, relative_error
 from sdpcli.linalg.products import even_slices, in_parallel, product
 from sdpcli.model.arrays import Array
@@ -29,19 +29,21 @@ class IterativePencil(SparsePencil):
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator, assembly: Assembly) -> None:
         super().__init__(block, covering, rng, assembly)
         self._lengths = np.diff(self.bound.indptr)
+        self._triangles = Triangles(self.bound)
         self._last_top: float | None = None
 
     def factor(self, level: float) -> bool:
         self.level = math.nan
-        if not self._is_plausible(level):
+        if not self._is_plausible(values := self._slack(level)):
             return False
-        self._operator, self._scales = self._scaled(level, np.float32)
+        plain, self._scales = self._scaled(level, np.float32, values)
+        self._operator = Relaxed(plain, self._triangles, tuning.RELAXATION)
         self.level = level
         return True
 
     def is_clearly_definite(self, level: float) -> bool:
         """Lanczos on r - S, for a bound r on the spectrum, until its error is too small to hide a zero."""
-        if not self._is_plausible(level):
+        if not self._is_plausible(self._slack(level)):
             return False
         size, operator = self.block.size, self._scaled(level, np.float64)[0]
         radius = float(np.add.reduceat(abs(operator.matrix.data), operator.matrix.indptr[:-1]).max())
@@ -62,7 +64,7 @@ class IterativePencil(SparsePencil):
 
     def solve(self, right: Array, guess: Array | None = None, *, roughly: bool = False) -> Array | None:
         columns, scales = right.reshape(len(right), -1), self._scales[:, None].astype(right.dtype)
-        tolerance = 0.1 if roughly else tuning.XA * math.sqrt(self.accuracy)
+        tolerance = 0.1 if roughly else tuning.SOLVE_ERROR * math.sqrt(self.accuracy)
         solution = np.empty_like(columns)
 
         def solve_group(group: slice) -> bool:
@@ -98,7 +100,7 @@ class IterativePencil(SparsePencil):
                 return math.inf
             found = self._lowest_ratio(level)
             top = max(top, found)
-            if top == math.inf or abs(top / level - 1) < math.sqrt(self.accuracy):
+            if top == math.inf or abs(top / level - 1) < tuning.TOP_STEP * math.sqrt(self.accuracy):
                 break
             level = top or level / 1e3
         self._last_top = top if 0 < top < math.inf else None
@@ -108,7 +110,7 @@ class IterativePencil(SparsePencil):
         return self.top(min(self._last_top or self.level, self.level))
 
     def _lowest_ratio(self, level: float) -> float:
-        """Return the pencil's Rayleigh quotient along the slack's lowest direction."""
+        """Return the pencil's greatest Rayleigh quotient among the slack's lowest directions."""
         operator, scales = self._scaled(level, np.float32)
         start = operator.project(self.rng.standard_normal(len(scales), np.float32))
         lanczos, ratio = Lanczos(operator.times, start, keep=True), -math.inf
@@ -116,29 +118,43 @@ class IterativePencil(SparsePencil):
         while lanczos.steps < min(tuning.MAX_TOP_STEPS, len(scales)) and not lanczos.exhausted:
             self.pulse()
             lanczos.advance(min(24 + lanczos.steps // 4, len(scales) - lanczos.steps))
-            vector = operator.project(lanczos.lowest_vector()) * scales
-            above, below = (float(vector @ product(matrix, vector)) for matrix in (smaller, larger))
-            if not below > 0:
-                return math.inf if above > 0 else 0.0
-            ratio, before = above / below, ratio
+            vectors = operator.project(lanczos.lowest_vectors(tuning.TOP_VECTORS)) * scales[:, None]
+            ratio, before = (
+                _greatest_ratio(*(vectors.T @ product(m, vectors) for m in (smaller, larger))),
+                ratio,
+            )
+            if ratio == math.inf:
+                break
             if abs(ratio - before) < self.accuracy * abs(ratio) + 0.1 * abs(ratio - level):
                 break
         return max(ratio, 0.0)
 
-    def _is_plausible(self, level: float) -> bool:
+    def _is_plausible(self, values: Array) -> bool:
         """Off the ignored directions, a definite matrix may still have a diagonal entry below zero."""
-        values = self._slack(level)
         positive = self._ignored is not None or values[self.assembly.diagonal].min() > 0
         return bool(positive and np.isfinite(values).all())
 
-    def _scaled(self, level: float, dtype: type) -> tuple[Projected, Array]:
-        values, a, at = self._slack(level), self.weights(level)[0], self.assembly.diagonal
+    def _scaled(self, level: float, dtype: type, values: Array | None = None) -> tuple[Projected, Array]:
+        values = self._slack(level) if values is None else values
+        a, at = self.weights(level)[0], self.assembly.diagonal
         diagonal = np.maximum(values[at], 0.03 * (abs(a * self.matrix.data[at]) + abs(self.bound.data[at])))
         scales = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
         values *= np.repeat(scales, self._lengths)
-        values *= scales[self.bound.indices]
+        values *= scales.take(self.bound.indices)
         off = None if self._ignored is None else np.linalg.qr(self._ignored * scales[:, None])[0]
         return Projected(self.assembly.matrix(values.astype(dtype, copy=False)), off), scales
+
+
+def _greatest_ratio(smaller: Array, larger: Array) -> float:
+    """Return the top of a small pencil. Lanczos may have found a direction twice, so it can be singular."""
+    if not larger[0, 0] > 0:
+        return math.inf if smaller[0, 0] > 0 else 0.0
+    first = float(smaller[0, 0] / larger[0, 0])
+    if not (np.isfinite(smaller).all() and np.isfinite(larger).all()):
+        return first
+    values, vectors = np.linalg.eigh(larger)
+    basis = vectors[:, values > 1e-4 * values[-1]] / np.sqrt(values[values > 1e-4 * values[-1]])
+    return max(first, float(np.linalg.eigvalsh(basis.T @ smaller @ basis)[-1]))
 
 
 def _single(block: Array, factor: Array | float) -> Array:

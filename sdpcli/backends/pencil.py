@@ -12,11 +12,12 @@ from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
+import scipy.sparse as sp
 
 from sdpcli.backends import tuning
 from sdpcli.linalg.lanczos import Lanczos
 from sdpcli.linalg.products import product
-from sdpcli.model.arrays import Array, Matrix
+from sdpcli.model.arrays import Array, Matrix, greatest_in_rows
 from sdpcli.model.blocks import Block
 
 
@@ -61,6 +62,10 @@ class Pencil(ABC):
         """Multiply by the sum of the matrices with these weights, and leave the loaded point as it is."""
         return product(self.maps.combine(weights), part)
 
+    def tops_by_variable(self) -> Array | None:
+        """If the block falls apart, return each variable's greatest top among the pieces that it is in."""
+        return None
+
     def larger_diagonal(self) -> Array:
         """Return the diagonal of B, or of t C(x) with t near the top."""
         return self.block.bound_diagonal()
@@ -78,6 +83,11 @@ class RowsPencil(Pencil):
     def load(self, x: Array) -> None:
         rows = getattr(self.maps, "matrix", None)
         self.loads: Array = (self.maps.combine(x).diagonal() if rows is None else rows @ x) / self.bound
+
+    def tops_by_variable(self) -> Array | None:
+        if not self.maps.is_local or not sp.issparse(rows := self.maps.diagonals()):
+            return None
+        return greatest_in_rows(sp.csr_array(rows.T), 1 / self.loads if self.covering else self.loads)
 
     def larger_diagonal(self) -> Array:
         return self.bound * (self.loads * self.top() if self.covering else 1.0)
@@ -158,7 +168,9 @@ class MatrixPencil(Pencil):
 
     def times_larger(self, block: Array) -> Array:
         """Multiply by the term of the slack that must be the larger: B, or t C(x)."""
-        return float(self.level) * product(self.matrix, block) if self.covering else product(self.bound, block)
+        return (
+            float(self.level) * product(self.matrix, block) if self.covering else product(self.bound, block)
+        )
 
     def larger_diagonal(self) -> Array:
         return self.level * self.matrix.diagonal() if self.covering else self.block.bound_diagonal()

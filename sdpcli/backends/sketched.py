@@ -45,11 +45,11 @@ class SparsePencil(MatrixPencil):
         return product(self.assembly.matrix(values.astype(part.dtype, copy=False)), part)
 
     def _choose_precision(self, rank: int) -> None:
-        """A large sketch is kept in single precision while the gap is wide, unless its range forbids that."""
+        """Keep a large sketch in single precision while the gap is wide, if the slack's range allows."""
         if rank > 1:
-            wanted = self.rounding > tuning.SPARSE_ROUNDING and self.block.size * rank > tuning.SPARSE_SINGLE_FROM
             sizes = abs(self._slack(self.level)[self.assembly.diagonal])
-            fits = 1 / tuning.SINGLE_RANGE < sizes.min() <= sizes.max() < tuning.SINGLE_RANGE or True
+            fits = 1 / tuning.SPARSE_RANGE < sizes.min() <= sizes.max() < tuning.SPARSE_RANGE
+            wanted = self.rounding > tuning.SPARSE_ROUNDING and len(sizes) * rank > tuning.SPARSE_SINGLE_FROM
             self.precision = np.float32 if wanted and fits else np.float64
 
     def _slack(self, level: float, shift: float = 0.0) -> Array:
@@ -59,7 +59,6 @@ class SparsePencil(MatrixPencil):
         if shift:
             values[at] -= shift * (abs(a * self.matrix.data[at]) + abs(self.bound.data[at]))
         return values
-
 
 
 class FactorisedPencil(SparsePencil):
@@ -85,7 +84,9 @@ class FactorisedPencil(SparsePencil):
     def solve(self, right: Array, guess: Array | None = None, *, roughly: bool = False) -> Array:
         solution = self._factor.solve(right)
         if self._ignored is not None:
-            correction, ignored = (a.astype(right.dtype, copy=False) for a in (self._correction, self._ignored))
+            correction, ignored = (
+                a.astype(right.dtype, copy=False) for a in (self._correction, self._ignored)
+            )
             solution -= np.dot(correction, ignored.T @ solution)
         return solution
 

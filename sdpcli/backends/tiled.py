@@ -11,7 +11,7 @@ from sdpcli.backends.dense import ROUNDING
 from sdpcli.backends.pattern import term_count, terms
 from sdpcli.backends.pencil import MatrixPencil
 from sdpcli.linalg.products import product
-from sdpcli.model.arrays import Array, Matrix
+from sdpcli.model.arrays import Array, Matrix, greatest_in_rows
 from sdpcli.model.blocks import Block, FactoredBlock, SparseBlock
 
 _tilings: WeakKeyDictionary[Block, "Tiling | None"] = WeakKeyDictionary()
@@ -51,6 +51,10 @@ class Tiling:
         return product(
             self._transposed, (tiles[:, *self._upper] * (2 - np.eye(self.size))[self._upper]).ravel()
         )
+
+    def greatest(self, values: Array) -> Array:
+        """Return each variable's greatest of `values`, which are one a tile, among the tiles that it is in."""
+        return greatest_in_rows(self._transposed, np.repeat(values, len(self._upper[0])))
 
     def scaled_table(self, root: Array) -> Matrix:
         """Return rows whose Gram matrix is that of the matrices root' A_i root."""
@@ -139,12 +143,13 @@ class TiledPencil(MatrixPencil):
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator, tiles: Tiling) -> None:
         super().__init__(block, covering, rng)
         self._tiles, self.bound, self.full_rank = tiles, tiles.bound, tiles.size
+        self._known: Array | None = None
 
     def load(self, x: Array) -> None:
         self.matrix, self.level = self._tiles.combine(x), math.nan
 
     def factor(self, level: float) -> bool:
-        self._slack = self._slack_at(level)
+        self._slack, self._known = self._slack_at(level), None
         inverse = _inverse(self._slack)
         self._inverse, self.level = (self._slack, math.nan) if inverse is None else (inverse, level)
         return inverse is not None
@@ -185,18 +190,22 @@ class TiledPencil(MatrixPencil):
         a, b = self.weights(level)
         return a * self.matrix + b * self.bound + self._tiles.padding
 
+    def tops_by_variable(self) -> Array | None:
+        if math.isnan(self.level) or not np.isfinite(ratios := self._ratios()).all():
+            return None
+        return self._tiles.greatest(self.level * np.maximum(ratios, 0) / (1 + np.maximum(ratios, 0)))
+
     def _largest_ratio(self) -> float:
-        root = _root(self._inverse)
-        reduced = root.mT @ (self.bound if self.covering else self.matrix / self.level) @ root
-        if not np.isfinite(reduced).all():
-            return math.nan
-        # No eigenvalue exceeds its tile's norm, so most tiles need no closer look.
-        least = np.einsum("tii->ti", reduced).max()
-        return float(
-            np.linalg.eigvalsh(
-                reduced[np.einsum("tij,tij->t", reduced, reduced) >= max(least, 0) ** 2 * 0.999]
-            ).max()
-        )
+        return float(self._ratios().max())
+
+    def _ratios(self) -> Array:
+        """Return each tile's greatest eigenvalue of S^-1 times the smaller term."""
+        if self._known is None:
+            root = _root(self._inverse)
+            reduced = root.mT @ (self.bound if self.covering else self.matrix / self.level) @ root
+            finite = np.isfinite(reduced).all()
+            self._known = np.linalg.eigvalsh(reduced)[:, -1] if finite else np.full(len(root), math.nan)
+        return self._known
 
     def _diagonal_ratio(self) -> float:
         smaller, larger = (self.bound, self.matrix) if self.covering else (self.matrix, self.bound)

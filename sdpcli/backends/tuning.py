@@ -11,7 +11,9 @@ LARGEST_TILE, MOST_PADDING = 24, 2.5  # beyond these rows a tile, or rows with p
 # Sketches.
 PROBES = 16  # the columns that a sketch starts with; it is widened if they prove too few
 MOST_SKETCH_ENTRIES = 1 << 23  # the size up to which a sketch may be widened: 64 MB a copy
-GROUP = 16  # columns solved together: enough to vectorise, and few enough to stay in cache
+GROUP = 32  # columns solved together: enough to vectorise, and few enough to stay in cache
+SOLVE_ERROR = 0.08  # what conjugate gradients leave in a solution, in roots of the accuracy
+RELAXATION = 1.15  # that of their preconditioner: a mesh would like more, and an expander less
 RANK_SHARE = 0.8  # what a dense block's first columns may cost, beside forming and factoring its slack
 FULL_RANK_UP_TO = 128  # up to this size a square multiplier costs little more than a sketch
 
@@ -24,6 +26,8 @@ SINGLE_ROUNDING = 1e-8  # its relative error in the slack, for each unit of the 
 SINGLE_ROWS = 300  # from this size the slack is factored so too
 FACTOR_ROUNDING = 1e-7  # the error of that, in the same units
 SINGLE_RANGE = 1e8  # its diagonal must be within this factor of 1
+SPARSE_SINGLE_FROM = 20_000  # the entries from which a sparse block's sketch is kept so too
+SPARSE_ROUNDING, SPARSE_RANGE = 1e-5, 1e14  # the error that this may bring, and the range that it can hold
 
 # The top eigenvalue.
 EIGENVALUES_UP_TO = 150  # above this size, Lanczos finds the top sooner than a full reduction does
@@ -33,6 +37,7 @@ LANCZOS_ERROR, MOST_SHIFTS = (
     3,
 )  # what they leave of the way to the level, and how often it is moved closer
 MAX_TOP_STEPS = 240  # Lanczos steps on the slack itself, each of which stores a vector
+TOP_VECTORS, TOP_STEP = 8, 0.3  # its Ritz vectors, and the last change of level, in roots of the accuracy
 MAX_CONFIRM_STEPS = 20_000  # enough to confirm a least eigenvalue of about 1e-6 of the greatest
 EXTENDED_WORK = 1e9  # the multiply-adds up to which a checker can afford extra digits
 
@@ -41,6 +46,3 @@ WHITENED_UP_TO = 2000  # a larger matrix bound is too costly to diagonalise, and
 DENSE_UP_TO = 300  # for one matrix of larger support or rank, Lanczos is quicker than a full reduction
 EXTENDED_ROWS = 400  # the same for the rows of a block with a mean
 MOST_SUMMED = 20_000  # a checker adds vectors in pieces, so its rounding stops growing at about this many
-
-XA = 0.05
-SPARSE_SINGLE_FROM, SPARSE_ROUNDING = 20_000, 1e-5

@@ -88,12 +88,15 @@ class Lanczos:
         )
         return least, greatest
 
-    def lowest_vector(self) -> Array:
-        """Return the Ritz vector of the least Ritz value. This needs `keep`."""
-        weights = eigh_tridiagonal(self.diagonal, self.couplings, select="i", select_range=(0, 0))[1]
-        total = np.zeros_like(self._basis[0])
-        for weight, vector in zip(weights[:, 0], self._basis, strict=True):
-            add_scaled(weight, vector, total)
+    def lowest_vectors(self, count: int) -> Array:
+        """Return the Ritz vectors of up to `count` least Ritz values, as columns. This needs `keep`."""
+        wanted = 0, min(count, self.steps) - 1
+        weights = eigh_tridiagonal(self.diagonal, self.couplings, select="i", select_range=wanted)[1]
+        total = np.zeros((len(self.residual), weights.shape[1]), self.residual.dtype)
+        for start in range(0, self.steps, 16):
+            total += np.array(self._basis[start : start + 16]).T @ weights[start : start + 16].astype(
+                total.dtype
+            )
         return total
 
 

@@ -115,7 +115,12 @@ def add_product(matrix: Matrix, rows: slice, block: Array, out: Array) -> None:
 
 def add_scaled(factor: float, block: Array, out: Array) -> None:
     """out += factor * block, in one pass. scipy's BLAS holds the GIL, so it takes only short blocks."""
-    if 0 < block.size <= SHORT and block.dtype == out.dtype and out.flags.c_contiguous and out.dtype.char in _AXPY:
+    if (
+        0 < block.size <= SHORT
+        and block.dtype == out.dtype
+        and out.flags.c_contiguous
+        and out.dtype.char in _AXPY
+    ):
         _AXPY[out.dtype.char](block.ravel(), out.ravel(), a=factor)
         return
     routines().csr_matvecs(

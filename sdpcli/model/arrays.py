@@ -34,6 +34,13 @@ def squared_row_norms(matrix: Matrix) -> Array:
     return np.einsum("ij,ij->i", matrix, matrix.conj()).real
 
 
+def greatest_in_rows(pattern: Matrix, values: Array) -> Array:
+    """Return, for each row of a CSR `pattern`, the greatest of `values` at its columns; 0 if it has none."""
+    greatest, used = np.zeros(pattern.shape[0]), np.flatnonzero(np.diff(pattern.indptr))
+    greatest[used] = np.maximum.reduceat(values.take(pattern.indices), pattern.indptr[used])
+    return greatest
+
+
 def orthonormal(columns: Array) -> Array:
     """Return an orthonormal basis of the span of these nonzero columns."""
     left, values, _ = np.linalg.svd(columns / abs(columns).max(axis=0), full_matrices=False)

@@ -14,7 +14,15 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix, diagonal_matrix, row_chunks, squared_row_norms, stored_bytes, take_rows
+from sdpcli.model.arrays import (
+    Array,
+    Matrix,
+    diagonal_matrix,
+    row_chunks,
+    squared_row_norms,
+    stored_bytes,
+    take_rows,
+)
 from sdpcli.model.directions import Directions
 
 Mean = Literal["least", "harmonic", "geometric"]

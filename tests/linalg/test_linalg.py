@@ -68,7 +68,7 @@ def test_lanczos_finds_both_ends_within_its_bound():
     least, greatest = lanczos.advance(steps).extremes()
     assert 1 - 1e-12 <= least < 1.01 and 2 * 0.99 < greatest <= 2 + 1e-12
     assert relative_error(500, steps) <= 0.01 < relative_error(500, steps - 1)
-    vector = lanczos.lowest_vector()
+    vector = lanczos.lowest_vectors(3)[:, 0]
     assert vector @ (values * vector) / (vector @ vector) == pytest.approx(least, rel=1e-6)
 
 

@@ -165,7 +165,9 @@ def _dense_order(rows: Array, owner: Array, rng: np.random.Generator) -> tuple[A
     groups, group = np.unique(owner[rows], return_inverse=True)
     place = rng.permutation(len(groups))[group]
     colour = np.empty(len(groups), int)
-    for index, span in enumerate(even_slices(len(groups), 1 + int(tuning.DENSE_CLASSES * math.sqrt(len(rows))))):
+    for index, span in enumerate(
+        even_slices(len(groups), 1 + int(tuning.DENSE_CLASSES * math.sqrt(len(rows))))
+    ):
         colour[span] = index
     order = np.argsort(place, kind="stable")
     return rows[order], colour[place[order]]

@@ -152,7 +152,8 @@ class MultiplierMethod(Engine):
         # The level that the witness would show, with the limits counted as ordinary packing blocks.
         shown = state.balance * masses.covering / (masses.objective + masses.limits / self.budget)
         residual = self.lower.offer(state, prices, masses, shown)
-        smoothing = log_ratio(point.upper if self.caps.places else self.packing.top * self.covering.top, shown)
+        top = self.packing.top * self.covering.top if self.problem.has_limits else point.upper
+        smoothing = log_ratio(top, shown)
         best = log_ratio(search.upper, search.lower)
         if not self.problem.has_limits:
             hoped = max(log_ratio(search.upper, shown), 0.0) + residual
@@ -166,7 +167,10 @@ class MultiplierMethod(Engine):
 
     def _offer_point(self, x: Array) -> Point:
         point = Point.of(self.problem, self.working.everywhere(x), (*self.packing.tops, *self.covering.tops))
-        self.search.offer_point(point := self.caps.clipped(point))
+        if not self.problem.has_limits and (fitted := self.sides.fitted(x)) is not None:
+            local = Point.of(self.problem, self.working.everywhere(fitted[0]), fitted[1])
+            point = local if local.upper < point.upper else point
+        self.search.offer_point(point)
         return point
 
     def _weigh_limits(self, budget: float) -> None:

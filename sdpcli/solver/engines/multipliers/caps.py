@@ -1,4 +1,4 @@
-"""Packing blocks that only cap single variables. A point and a witness can both be fitted to them exactly."""
+"""Packing blocks that only cap single variables. Their best multipliers can be had exactly."""
 
 import math
 from dataclasses import replace
@@ -9,38 +9,24 @@ from sdpcli.model.arrays import Array
 from sdpcli.model.certificate import Witness
 from sdpcli.model.instance import Instance
 from sdpcli.solver.certify.bounds import Masses, side_inner
-from sdpcli.solver.certify.claims import Point
 from sdpcli.solver.engines.budgets import Budgets, Rows, shared_rows
 
 Priced = tuple[Witness, tuple[Array, Array], Masses]
 
 
 class Caps:
-    """`places` lists such blocks, where they stand beside other packing blocks and only rows cover."""
+    """`places` lists such blocks, where they stand beside other packing blocks and one row covers."""
 
     def __init__(self, problem: Instance) -> None:
-        self._problem, local = problem, all(block.is_local for block in problem.blocks)
+        local = all(block.is_local for block in problem.blocks)
         self.places: list[int] = []
-        if local and not problem.has_limits and all(block.is_rows for block in problem.covering):
+        if local and not problem.has_limits and [b.is_rows * b.size for b in problem.covering] == [1]:
             found = [k for k, block in enumerate(problem.packing) if block.is_rows and not shared_rows(block)]
             if 0 < len(found) < len(problem.packing):
                 self._blocks = tuple(problem.packing[k] for k in found)
                 self._rows = Rows(self._blocks)
                 if (caps := self._rows.budgets.caps) is not None:
                     self.places, self._caps = found, caps
-
-    def clipped(self, point: Point) -> Point:
-        """Cut x down until no cap sets the packing top, if that is better. The other tops can only fall."""
-        if not self.places or point.tops is None:
-            return point
-        problem, packing = self._problem, point.tops[: len(self._problem.packing)]
-        level = max(top for k, top in enumerate(packing) if k not in self.places)
-        if not 0 < level < max(packing):
-            return point
-        x = np.minimum(point.x, level * self._caps)
-        covering = [float((b.bound_diagonal() / (b.diagonals() @ x)).max()) for b in problem.covering]
-        cut = Point.of(problem, x, (*(min(top, level) for top in packing), *covering))
-        return cut if cut.upper < point.upper else point
 
     def paid(self, witness: Witness, prices: tuple[Array, Array], masses: Masses) -> Priced:
         """Give the caps the multipliers that are best for the rest of the witness, as in a knapsack."""

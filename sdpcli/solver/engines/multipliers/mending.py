@@ -81,4 +81,6 @@ def _usual(imbalance: Array, weights: Array) -> float:
     """Return the imbalance that most of the weight is within. To ask for less would only scale the witness."""
     order = np.argsort(imbalance)
     sums = np.cumsum(weights[order])
-    return max(0.0, float(imbalance[order[min(sums.searchsorted(tuning.USUAL_WEIGHT * sums[-1]), len(sums) - 1)]]))
+    return max(
+        0.0, float(imbalance[order[min(sums.searchsorted(tuning.USUAL_WEIGHT * sums[-1]), len(sums) - 1)]])
+    )

@@ -49,7 +49,8 @@ class Schedule:
         shrink = tuning.ROOM_SHRINK
         if self.second_order:
             usual, shrink = min(usual, tuning.NEWTON_ROOM * max(gaps.best, aim)), tuning.NEWTON_SHRINK
-        self.room = min(self.room, max(tuning.ROOM_PER_SMOOTHING * smoothing, usual, self.room * shrink))
+        if self.second_order or gaps.residual < tuning.LAGGING * max(smoothing, tuning.LAGGING_GAP):
+            self.room = min(self.room, max(tuning.ROOM_PER_SMOOTHING * smoothing, usual, self.room * shrink))
         self.noise = min(tuning.MOST_NOISE, tuning.NOISE_PER_GAP * max(gaps.best, aim))
         self.slop = tuning.SLOP * min(max(gaps.best, aim), 0.1) ** 2
         self.tolerance = self.barrier + tuning.TOLERANCE * max(min(smoothing, gaps.best), 0.0)
@@ -71,7 +72,7 @@ class Schedule:
             # After a second spell without progress, the sketch's own noise is the likely cause.
             return tuning.SATURATED / 20 if self._idle == tuning.STALL_STAGES else -math.inf
         # With too few columns, x hides eigenvalues from the witness, and the smoothing gap stops shrinking.
-        stuck = self.room <= tuning.USUAL_ROOM and gaps.smoothing > max(
+        stuck = self.room <= tuning.WIDENING_ROOM and gaps.smoothing > max(
             tuning.SLOW * self._smoothing, 0.4 * aim
         )
         return tuning.SATURATED if stuck else None

@@ -18,6 +18,10 @@ class Screen(WorkingSet):
     def __init__(self, problem: Instance, pencils: list[Pencil]) -> None:
         self._problem, self._pencils = problem, pencils
         self._possible = all(isinstance(pencil, DensePencil | RowsPencil) for pencil in pencils)
+        # Nor is a block with hardly more variables than rows.
+        self._possible &= problem.variables > 2 * max(
+            (p.block.size for p in pencils if isinstance(p, DensePencil)), default=0
+        )
         super().__init__(tuple(p.block if isinstance(p, RowsPencil) else p.block.for_search for p in pencils))
         self._most = (
             problem.variables if all(block.is_local for block in problem.blocks) else tuning.MOST_FETCHED

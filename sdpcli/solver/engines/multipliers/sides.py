@@ -44,7 +44,7 @@ class Side:
         """What each block's top counts for: for a limit, the value of mu that it is weighed against."""
         self.tops = [math.nan] * len(pencils)
         self.soft: list[int] = []
-        """Blocks of caps, which a point may exceed because it is clipped before it is offered."""
+        """Blocks of caps, which a point may exceed because it is `fitted` before it is offered."""
         self.stiffness: Array | float = 0.0
         self.level_stiffness = 1.0
 
@@ -179,8 +179,11 @@ class SumSide(Side):
         self.measure()
 
     def measure(self) -> None:
-        total = float(self._row @ self._x)
-        self.tops = [(1 / total if total > 0 else math.inf) if self.covering else total]
+        self.tops = [self.top_at(self._x)]
+
+    def top_at(self, x: Array) -> float:
+        total = float(self._row @ x)
+        return (1 / total if total > 0 else math.inf) if self.covering else total
 
     def sharpen(self) -> None:
         pass
@@ -220,6 +223,26 @@ class SidePair:
 
     def __iter__(self) -> Iterator[Side]:
         return iter((self.packing, self.covering))
+
+    def fitted(self, x: Array) -> tuple[Array, tuple[float, ...]] | None:
+        """Beside a sum, scale each variable by the top of just the rows and tiles that it is in.
+
+        Return that point and bounds on its tops, or None if there is no sum or nothing to gain.
+        """
+        total, side = (
+            (self.packing, self.covering)
+            if isinstance(self.packing, SumSide)
+            else (self.covering, self.packing)
+        )
+        if not isinstance(total, SumSide) or isinstance(side, SumSide) or not 0 < side.top < math.inf:
+            return None
+        own = [pencil.tops_by_variable() for pencil in side.pencils]
+        if all(tops is None for tops in own):
+            return None
+        each = (top if tops is None else tops for tops, top in zip(own, side.tops, strict=True))
+        scales = reduce(np.maximum, each, np.full(len(x), 1e-3 * side.top))
+        x, ones = x * scales if side.covering else x / scales, (1.0,) * len(own)
+        return x, (total.top_at(x), *ones) if side.covering else (*ones, total.top_at(x))
 
     def each(self, task: Callable[[Side], Result]) -> list[Result]:
         if self.work < PARALLEL_NANOSECONDS:

@@ -7,6 +7,7 @@ Gaps are logarithms of ratios. A level lies above its top by the share `room`.
 FIRST_ROOM, ROOM_SHRINK = 0.55, 0.72  # at the start, and the most that it shrinks in a stage
 LEAST_ROOM, USUAL_ROOM, ROOM_PER_GAP = 0.07, 0.14, 20  # between the first two, it follows the best gap
 ROOM_PER_SMOOTHING, WIDEST_GAP = 0.1, 10.0  # a blurred witness keeps it wide, but no gap counts as wider
+LAGGING, LAGGING_GAP = 0.4, 0.02  # so does an imbalance of this share of the smoothing gap, or of this gap
 
 # The barrier on x costs the lower bound about its weight, so it stays a small share of each gap.
 FIRST_BARRIER, BARRIER_PER_AIM, BARRIER_PER_BEST, BARRIER_PER_CURRENT = 0.11, 0.12, 0.09, 0.3
@@ -46,6 +47,7 @@ MOST_NEWTON_FALL = 0.95  # its steps are in x itself, and take at most this shar
 
 # The sketch of a multiplier.
 SLOW, SATURATED = 0.35, 0.27  # one this saturated is widened once a stage leaves this share of the smoothing
+WIDENING_ROOM = 0.3  # with more room, a witness is too blurred to show what it lacks
 FILTERS, COLUMNS_SHARE = 3, 0.4  # the solves that new columns pass, and their mass if the old are saturated
 
 # The working set.
