@@ -51,7 +51,6 @@ class MultiplierMethod(Engine):
         checking = search.backends.pencils(search.pulse, confirming=True)
         margins = sum(max(p.least_margin for p in side) - 1 for side in (checking[:split], checking[split:]))
         self.caps = Caps(problem)
-        self.packing.soft = self.caps.places
         self.lower = LowerBounds(search, self.pencils, self.working, self.caps)
         # The mass of a witness in a large dense bound costs half an evaluation.
         dense = (b.bound for b in problem.blocks if isinstance(b.bound, np.ndarray) and b.bound.ndim == 2)
@@ -73,7 +72,7 @@ class MultiplierMethod(Engine):
                 return Ending.ROUNDING
             if self._second_order():
                 self.descent.take_hessian(state)
-            state = self._descend(state)
+            state, taken = self._descend(state)
             self.sides.each(Side.end_stage)
             prices = state.packing.each, state.covering.each
             if self.working.active is not None:
@@ -81,18 +80,20 @@ class MultiplierMethod(Engine):
             gaps = self._offer(state, prices)
             if self.search.try_to_finish():
                 break
-            self.schedule.advance(gaps, self.search.aim)
+            self.schedule.advance(gaps, self.search.aim, taken)
             for pencil in self.pencils:
                 pencil.accuracy = min(tuning.ACCURACY * max(gaps.best, self.search.aim), tuning.ROUGHEST)
                 pencil.rounding = tuning.ROUNDING * min(gaps.best, 0.1) ** 2
             if (saturation := self.schedule.widen_from) is not None:
                 for side in self.sides:
                     side.widen(saturation)
+            for side in self.sides:
+                side.narrow(tuning.FAINT * self.schedule.noise)
             if self.work > self._confirm_after:
                 self._confirm_after = 3 * self.work
                 self.search.confirm_all(seconds=math.inf)
                 self._load(state.x, warm=True)
-            x = self._screen(state, prices, gaps.current)
+            x = self._clip(self._screen(state, prices, gaps.current))
         return Ending.FINISHED
 
     def _start(self) -> Array:
@@ -128,23 +129,22 @@ class MultiplierMethod(Engine):
         self.schedule.second_order = False
         return False
 
-    def _descend(self, state: State) -> State:
-        search, first = self.search, state
-        for count, state in enumerate(self.descent.steps(first, self.schedule.steps), 1):
-            ratio = state.ratio
-            if (
-                self._offers_each_step
-                and self.working.active is None
-                and state.residual(ratio) < log_ratio(search.upper, search.lower)
-            ):
+    def _descend(self, state: State) -> tuple[State, int]:
+        """Take a stage's steps. Return where they end, and their number."""
+        search, schedule, first, count = self.search, self.schedule, state, 0
+        settling = 0 if schedule.second_order else schedule.settling
+        for count, state in enumerate(self.descent.steps(first, schedule.most_steps, settling), 1):
+            residual = state.residual(ratio := state.ratio)
+            whole = self._offers_each_step and self.working.active is None
+            if whole and residual < log_ratio(search.upper, search.lower):
                 search.offer_witness(state.witness, Masses.of(self.problem, state.witness).bound(ratio))
-            if self.schedule.second_order and count % tuning.HESSIAN_STEPS == 0:
-                self.descent.take_hessian(state)
             closed = search.upper <= search.lower * (1 + search.aim)
-            balanced = self.lower.kept**tuning.TRUST * state.residual(ratio) < self.schedule.tolerance
-            if count > 1 and (closed or balanced):
+            balanced = self.lower.kept**tuning.TRUST * residual < schedule.tolerance
+            if (count > 1 or schedule.second_order) and (closed or balanced):
                 break
-        return state
+            if schedule.second_order and count < schedule.most_steps:
+                self.descent.take_hessian(state)
+        return state, count
 
     def _offer(self, state: State, prices: tuple[Array, Array]) -> Gaps:
         search, masses = self.search, Masses.of(self.problem, state.witness)
@@ -212,6 +212,14 @@ class MultiplierMethod(Engine):
             self.working.active = before
             self.packing.tops, self.covering.tops = tops
         self.descent.rearrange(np.r_[source, len(state.x), len(state.x) + 1])
+        return x
+
+    def _clip(self, x: Array) -> Array:
+        """Cut x down to its caps. A cap that had no multiplier would otherwise raise the level for all."""
+        if self.caps.places and (fitted := self.sides.fitted(x)) is not None:
+            cut = fitted[0] * float((x / fitted[0]).min())
+            if (cut < (1 - 0.1 * self.schedule.room) * x).any():
+                self._load(x := cut, warm=True)
         return x
 
     def _load(self, x: Array, *, warm: bool) -> None:

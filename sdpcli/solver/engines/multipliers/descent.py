@@ -88,11 +88,18 @@ class Descent:
             return None
         return self._state(np.append(np.log(x), (0.0, 0.0)), x, packing, covering)
 
-    def steps(self, state: State, most: int) -> Iterator[State]:
-        """Yield up to `most` ever better states. The sides are left at the last one."""
+    def steps(self, state: State, most: int, settling: int = 0) -> Iterator[State]:
+        """Yield up to `most` ever better states. The sides are left at the last one.
+
+        Quasi-Newton steps stir up the light variables, which the worst imbalance comes from. So `settling`
+        more steps follow, in which each variable answers only to its own gradient.
+        """
         metric = self._metric(state)
-        for _ in range(most):
-            step = self._direction(state, metric)
+        for count in range(most + settling):
+            if count < most:
+                step = self._direction(state, metric)
+            else:
+                step = (-tuning.SETTLING_STEP * state.gradient / metric).clip(-LONGEST_STEP, LONGEST_STEP)
             step *= min(1.0, self._reach / (length := self._length(step, metric)))
             limited = length > self._reach
             for _ in range(MOST_BACKTRACKS):

@@ -35,7 +35,7 @@ class LowerBounds:
             gap, hoped = log_ratio(search.upper, search.lower), self.kept * residual
             hoped += log_ratio(search.upper, shown)
             overdue = search.clock.iterations - self._mended_at > tuning.MEND_EVERY and residual < 1
-            if gap > search.aim and hoped < (max(search.aim, gap / 2) if overdue else search.aim):
+            if gap > search.aim and hoped < (max(search.aim, 0.8 * gap) if overdue else search.aim):
                 self._learn(self._mend(state, masses, shown, residual), residual)
         return self.kept * residual
 
@@ -59,7 +59,11 @@ class LowerBounds:
                 best = witness, prices, found
             losses.append(loss := min(loss, losses[-1]))
             gain = losses[-4] - loss if len(losses) > 3 else math.inf
-            if loss < allowed or len(losses) > tuning.MOST_MENDS or 2 * gain < min(loss - allowed, loss):
+            if (
+                loss < allowed
+                or len(losses) > tuning.MOST_MENDS
+                or tuning.MEND_PATIENCE * gain < min(loss - allowed, loss)
+            ):
                 break
         if best is None:
             return residual

@@ -131,6 +131,16 @@ class MatrixPenalty(Penalty):
         if wider > self.rank and (saturation := self.saturation()) >= least_saturation:
             self.rank, self._new_share = wider, COLUMNS_SHARE * saturation * self._mass
 
+    def narrow(self, faint: float) -> None:
+        """Halve a sketch's columns if three quarters of them hold at most the mass `faint`."""
+        rank = self.rank // 2
+        if PROBES <= rank and self.multiplier.shape[1] == self.rank < self.pencil.full_rank:
+            masses, directions = np.linalg.eigh(self.part.T @ self.multiplier)
+            if masses[: -rank // 2].sum() < min(faint, 0.1) * self._mass:
+                self.rank, kept = rank, directions[:, -rank:]
+                self.multiplier, self.part = self.multiplier @ kept, self.part @ kept
+                self._guess = self.part
+
     def stiffness(self, each: Array) -> Array:
         # 2 <A, W W'> <A, S^-1> is exact for a matrix of rank one, and an upper bound for any other.
         solved = self.pencil.solve(self._probes, roughly=True)

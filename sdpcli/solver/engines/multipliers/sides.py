@@ -43,22 +43,12 @@ class Side:
         self.budgets = [1.0] * len(pencils)
         """What each block's top counts for: for a limit, the value of mu that it is weighed against."""
         self.tops = [math.nan] * len(pencils)
-        self.soft: list[int] = []
-        """Blocks of caps, which a point may exceed because it is `fitted` before it is offered."""
         self.stiffness: Array | float = 0.0
         self.level_stiffness = 1.0
 
     @property
     def top(self) -> float:
         return max(top * budget for top, budget in zip(self.tops, self.budgets, strict=True))
-
-    def _hard_top(self) -> float:
-        """The top, but with each `soft` block at the load that its multipliers see."""
-        tops = [top * budget for top, budget in zip(self.tops, self.budgets, strict=True)]
-        for k in self.soft:
-            if isinstance(penalty := self.penalties[k], RowsPenalty) and penalty.weights.any():
-                tops[k] = float(np.average(penalty.pencil.loads, weights=penalty.weights))
-        return max(tops)
 
     def load(self, x: Array, *, warm: bool) -> None:
         """Move to x and estimate its tops, with no factorisation in hand."""
@@ -88,9 +78,15 @@ class Side:
             if isinstance(penalty, MatrixPenalty):
                 penalty.widen(least_saturation)
 
+    def narrow(self, faint: float) -> None:
+        """Take columns from each sketch that has no more than this mass in most of them."""
+        for penalty in self.penalties:
+            if isinstance(penalty, MatrixPenalty):
+                penalty.narrow(faint)
+
     def begin(self, x: Array, room: float, noise: float) -> Evaluation | None:
         """Start a stage at the loaded point, with the level `room` above its top."""
-        level, noise = self._hard_top() * (1 + room), noise / len(self.penalties)
+        level, noise = self.top * (1 + room), noise / len(self.penalties)
         if not 0 < level < math.inf:
             return None
         for _ in range(8):

@@ -8,6 +8,9 @@ FIRST_ROOM, ROOM_SHRINK = 0.55, 0.72  # at the start, and the most that it shrin
 LEAST_ROOM, USUAL_ROOM, ROOM_PER_GAP = 0.07, 0.14, 20  # between the first two, it follows the best gap
 ROOM_PER_SMOOTHING, WIDEST_GAP = 0.1, 10.0  # a blurred witness keeps it wide, but no gap counts as wider
 LAGGING, LAGGING_GAP = 0.4, 0.02  # so does an imbalance of this share of the smoothing gap, or of this gap
+FEW_STEPS, CREEPING = 4, 0.8  # if so short a stage leaves this share of the smoothing gap, it shrinks further
+UNSETTLED, GROWING_GAP = 2.0, 0.003  # if a whole stage leaves this many times that, below this gap,
+ROOM_GROWTH, GROWN_ROOM = 1.15, 0.2  # it grows by this factor, up to this
 
 # The barrier on x costs the lower bound about its weight, so it stays a small share of each gap.
 FIRST_BARRIER, BARRIER_PER_AIM, BARRIER_PER_BEST, BARRIER_PER_CURRENT = 0.11, 0.12, 0.09, 0.3
@@ -20,6 +23,7 @@ KNEE = 0.75  # the share of the room below which a row's penalty continues as a 
 INSIDE = 0.4  # the share of the gap that is spent on aiming inside the matrix blocks, to keep to the limits
 ACCURACY, ROUGHEST = 0.05, 0.01  # the error of an iterative back end's top: a share of the gap, and at most
 ROUNDING, SLOP = 1.0, 0.1  # a value's worst error, and its likely one, as shares of the gap squared
+LEAST_SLOP = 1e-9  # what even double precision leaves of a value, where the slack is ill conditioned
 
 # A stage.
 STEPS, MORE_STEPS = 12, 5  # its steps, and those added by each spell without progress
@@ -34,19 +38,26 @@ PROGRESS = 0.85  # a gap that falls to this share of the record is progress
 STALL_STAGES, PATIENCE = 5, 40  # stages without progress that make a spell, and that end the run
 SLOW_TO_CONFIRM = 5e7  # nanoseconds an evaluation from which points are confirmed on the way, for a stop
 
+# For each digit by which the gap is below FINE_GAP, a stage is longer.
+FINE_GAP = 0.003
+FINE_STEPS, SETTLING, SETTLING_STEP = 3, 1.5, 0.7  # more steps; settling steps, and their share of Newton's
+
 # Blends.
-MOST_BLENDED, BLENDED_ENTRIES = 4, 1 << 22  # the earlier witnesses that are kept, and their entries
+MOST_BLENDED, BLENDED_ENTRIES = 6, 1 << 22  # the earlier witnesses that are kept, and their entries
 WATCHED = 200  # the worst variables of each witness, by which the weights are chosen
 
 # The Hessian.
 MOST_HESSIAN = 7000  # the variables, and the vectors, up to which it is formed: 400 MB
 HESSIAN_AFTER = 0.15  # it is used once it costs at most this share of the work so far
-HESSIAN_STEPS = 5  # the steps for which one factorisation serves
+NEWTON_STEPS = 8  # the most in a stage. Each takes a new Hessian, since with little room an old one misleads
 NEWTON_ROOM, NEWTON_SHRINK = 4.0, 0.4  # with it, the room follows the gap all the way, and shrinks faster
+NEWTON_NOISE = 0.3  # and more of the gap goes to noise, which keeps its steps long
 MOST_NEWTON_FALL = 0.95  # its steps are in x itself, and take at most this share of a variable
 
 # The sketch of a multiplier.
 SLOW, SATURATED = 0.35, 0.27  # one this saturated is widened once a stage leaves this share of the smoothing
+BARELY_USED = 1e-4  # after two spells without progress, or beside the Hessian, one this saturated is
+FAINT = 10  # it is narrowed when three quarters of it hold this many times the noise, or less
 WIDENING_ROOM = 0.3  # with more room, a witness is too blurred to show what it lacks
 FILTERS, COLUMNS_SHARE = 3, 0.4  # the solves that new columns pass, and their mass if the old are saturated
 
@@ -60,7 +71,8 @@ MOST_UNCOVERING = 1.5  # the growth of the covering top which shows that a dropp
 MOST_FETCHED = 100_000  # variables that a working set may take from a sharded instance
 
 # Mending a witness.
-USUAL_WEIGHT, MOMENTUM = 0.55, 0.5  # the weight that is left alone, and the share of a step that is repeated
+USUAL_WEIGHT, MOMENTUM = 0.65, 0.5  # the weight that is left alone, and the share of a step that is repeated
 FIRST_KEPT, LEAST_KEPT = 0.22, 0.15  # the share of the imbalance that it is expected to leave, and the least
 TRUST = 0.4  # a stage ends sooner by this power of that share, since the point needs balance too
-MOST_MENDS, MEND_EVERY = 24, 60  # its steps, and the evaluations after which it is due even at a wide gap
+MOST_MENDS, MEND_EVERY = 48, 60  # its steps, and the evaluations after which it is due even at a wide gap
+MEND_PATIENCE = 6  # it ends unless so many times the gain of its last three steps would be enough
