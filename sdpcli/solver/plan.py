@@ -1,5 +1,7 @@
 """Which engines the default method runs, and in what order. Each hands over when it can do no more."""
 
+import math
+
 from sdpcli.model import memory
 from sdpcli.solver.engines.engine import Engine
 from sdpcli.solver.engines.interior import InteriorPoint
@@ -17,6 +19,7 @@ SMALL, HOPELESS = 3e7, 3e12
 def plan(search: Search) -> list[Engine]:
     cost = InteriorPoint(search).nanoseconds()
     small, affordable = cost <= SMALL, SMALL < cost < HOPELESS
+    allowance = cost * max(1.0, math.log10(search.settings.eps) / -2)  # its steps grow with the digits
     table = [
         (Newton(search), True),
         (InteriorPoint(search), small),
@@ -24,7 +27,7 @@ def plan(search: Search) -> list[Engine]:
         (PrimalDual(search), not small),
         (Simplex(search), True),
         # First-order steps get as long as second-order ones would take, so at most half the time is lost.
-        (MultiplierMethod(search, allowance=cost), affordable),
+        (MultiplierMethod(search, allowance=allowance), affordable),
         (InteriorPoint(search), affordable or (not small and search.problem.has_means)),
         (MultiplierMethod(search), True),
     ]

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from sdpcli.linalg import products
-from sdpcli.linalg.conjugate_gradients import Projected, solve_block
+from sdpcli.linalg.conjugate_gradients import Projected, Relaxed, Triangles, solve_block
 from sdpcli.linalg.factor import SparseFactor, separator_size
 from sdpcli.linalg.lanczos import Lanczos, relative_error, steps_needed
 from sdpcli.linalg.nullspace import kernel
@@ -55,10 +55,12 @@ def test_conjugate_gradients_solve_off_the_given_directions(warm):
     right = rng.standard_normal((64, 3), np.float32)
     exact = np.linalg.solve(matrix.toarray(), right - right.mean(axis=0))
     guess = np.float32(3 * exact + 0.1 * rng.standard_normal((64, 3))) if warm else None
-    operator = Projected(matrix, np.full((64, 1), 1 / 8))
+    matrix, exact = matrix.sorted_indices() * np.float32(0.2), exact * 5
+    operator = Relaxed(Projected(matrix, np.full((64, 1), 1 / 8)), Triangles(matrix), 1.15)
     assert solve_block(operator, right.copy(), guess, 1e-4, lambda: None) == pytest.approx(exact, abs=1e-3)
     ones = np.ones((64, 1), np.float32)
-    assert solve_block(Projected(matrix, None), ones, None, 1e-4, lambda: None) is None
+    whole = Relaxed(Projected(matrix, None), Triangles(matrix), 1.15)
+    assert solve_block(whole, ones, None, 1e-4, lambda: None) is None
 
 
 def test_lanczos_finds_both_ends_within_its_bound():

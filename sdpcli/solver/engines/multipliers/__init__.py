@@ -70,8 +70,13 @@ class MultiplierMethod(Engine):
                 return Ending.PATIENCE if self.schedule.hopeless else Ending.ALLOWANCE
             if (state := self.descent.begin(x, self.schedule)) is None:
                 return Ending.ROUNDING
-            if self._second_order():
-                self.descent.take_hessian(state)
+            # The Hessian is used once the steps so far have cost far more.
+            self._hessian_cost = hessian.nanoseconds(self.search.backends, self.sides)
+            self.schedule.second_order = (
+                self.schedule.steps > 0 and self._hessian_cost < tuning.HESSIAN_AFTER * self.work
+            )
+            if self.schedule.second_order:
+                self._take_hessian(state)
             state, taken = self._descend(state)
             self.sides.each(Side.end_stage)
             prices = state.packing.each, state.covering.each
@@ -120,14 +125,10 @@ class MultiplierMethod(Engine):
             self._weigh_limits(max(self.search.lower, point.upper / max(point.load, 1.0)))
         return x
 
-    def _second_order(self) -> bool:
-        """Whether to factor the Hessian now. That begins once the steps so far have cost far more."""
-        cost = hessian.nanoseconds(self.search.backends, self.sides)
-        if cost < tuning.HESSIAN_AFTER * self.work and self.schedule.steps:
-            self.schedule.second_order, self.work = True, self.work + cost
-            return True
-        self.schedule.second_order = False
-        return False
+    def _take_hessian(self, state: State) -> None:
+        self.search.pulse()
+        self.work += self._hessian_cost
+        self.descent.take_hessian(state)
 
     def _descend(self, state: State) -> tuple[State, int]:
         """Take a stage's steps. Return where they end, and their number."""
@@ -139,11 +140,14 @@ class MultiplierMethod(Engine):
             if whole and residual < log_ratio(search.upper, search.lower):
                 search.offer_witness(state.witness, Masses.of(self.problem, state.witness).bound(ratio))
             closed = search.upper <= search.lower * (1 + search.aim)
-            balanced = self.lower.kept**tuning.TRUST * residual < schedule.tolerance
+            balanced = (
+                residual * (1.0 if schedule.second_order else self.lower.kept**tuning.TRUST)
+                < schedule.tolerance
+            )
             if (count > 1 or schedule.second_order) and (closed or balanced):
                 break
             if schedule.second_order and count < schedule.most_steps:
-                self.descent.take_hessian(state)
+                self._take_hessian(state)
         return state, count
 
     def _offer(self, state: State, prices: tuple[Array, Array]) -> Gaps:

@@ -16,7 +16,7 @@ from sdpcli.backends.sketched import FactorisedPencil
 from sdpcli.model.arrays import Array
 from sdpcli.model.blocks import FactoredBlock
 from sdpcli.solver.engines.multipliers import tuning
-from sdpcli.solver.engines.multipliers.sides import SidePair
+from sdpcli.solver.engines.multipliers.sides import SidePair, SumSide
 
 
 def nanoseconds(backends: Backends, sides: SidePair) -> float:
@@ -47,12 +47,15 @@ class Hessian:
     def __init__(self, sides: SidePair, x: Array, flat: Array, diagonal: Array) -> None:
         """`flat` is the part of the curvature in log x that the penalties' second derivatives leave out."""
         matrix = np.zeros((len(x) + 2,) * 2)
-        for level, side in enumerate(sides, len(x)):
-            side.add_curvature(matrix, x, level)
+        alike = len(x) <= tuning.PARALLEL_HESSIAN and not any(isinstance(side, SumSide) for side in sides)
+        together = sides.each(lambda side: side.curvature(x), 5.0 * len(x) ** 2) if alike else []
+        for k, side in enumerate(sides):
+            if (own := together[k] if alike else side.curvature(x)) is not None:
+                side.add_curvature(matrix, own, x, len(x) + k)
         matrix.flat[:: len(matrix) + 1] += flat
-        self._diagonal, own = diagonal, matrix.diagonal().copy()
+        self._diagonal, entries = diagonal, matrix.diagonal().copy()
         for shift in (1e-13, 1e-9, 1e-5, 1e-1):
-            np.fill_diagonal(matrix, own * (1 + shift))
+            np.fill_diagonal(matrix, entries * (1 + shift))
             self._root, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
             if not failed and math.isfinite(self._root[-1, -1]):
                 return

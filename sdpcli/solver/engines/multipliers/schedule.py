@@ -73,6 +73,8 @@ class Schedule:
             return max(self.room, min(self.room * tuning.ROOM_GROWTH, tuning.GROWN_ROOM))
         if gaps.residual > tuning.LAGGING * max(smoothing, tuning.LAGGING_GAP):
             return self.room
+        if gap < tuning.GROWING_GAP and smoothing < tuning.SHARP * gap:
+            return self.room
         least = min(max(tuning.LEAST_ROOM, tuning.ROOM_PER_GAP * gaps.best), tuning.USUAL_ROOM)
         if self.second_order or (taken <= tuning.FEW_STEPS and smoothing > tuning.CREEPING * self._smoothing):
             least = min(least, tuning.NEWTON_ROOM * gap)

@@ -1,6 +1,7 @@
 """One side of the problem as a smooth function of x and a level: log level + the blocks' penalties."""
 
 import math
+import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -9,7 +10,7 @@ import numpy as np
 
 from sdpcli.backends.pencil import MatrixPencil, Pencil, RowsPencil
 from sdpcli.linalg.products import Result, in_parallel, one_blas_thread
-from sdpcli.model.arrays import Array
+from sdpcli.model.arrays import Array, row_chunks
 from sdpcli.solver.certify.claims import tops_at
 from sdpcli.solver.engines.multipliers.penalties import MatrixPenalty, Penalty, RowsPenalty
 from sdpcli.solver.engines.multipliers.tuning import PARALLEL_NANOSECONDS
@@ -125,17 +126,20 @@ class Side:
             return None
         return self._evaluation(x, level, value, reduce(np.add, self._inners()))
 
-    def add_curvature(self, matrix: Array, x: Array, place: int) -> None:
-        """Add the penalties' Hessian in log x and in the level's shift, which has this `place`."""
-        count, scaled = len(x), x * (self._origin if self.covering else 1 / self._origin)
-        hessian = reduce(
-            np.add, (p.hessian(w * scaled) for p, w in zip(self.penalties, self._weights, strict=True))
-        )
+    def curvature(self, x: Array) -> Array | None:
+        """Return the penalties' Hessian in log x, at a fixed level."""
+        scaled = x * (self._origin if self.covering else 1 / self._origin)
+        terms = (p.hessian(w * scaled) for p, w in zip(self.penalties, self._weights, strict=True))
+        return reduce(operator.iadd, terms)
+
+    def add_curvature(self, matrix: Array, hessian: Array, x: Array, place: int) -> None:
+        """Add that `hessian` as the moving level changes it. The level's shift has this `place`."""
         # A penalty sees log x plus a common term: the shift, less the logarithm of the level's model.
         model, sums, sign = self._model * x, hessian.sum(axis=1), 1.0 if self.covering else -1.0
-        pull = sums - sums.sum() / 2 * model
-        hessian -= np.c_[pull, model] @ np.c_[model, pull].T
-        matrix[:count, :count] += hessian
+        pull, count = sums - sums.sum() / 2 * model, len(x)
+        left, right = np.c_[pull, model], np.c_[model, pull].T
+        for rows in row_chunks(count, 16 * count):
+            matrix[rows, :count] += hessian[rows] - left[rows] @ right
         matrix[place, :count] = matrix[:count, place] = sign * (sums - sums.sum() * model)
         matrix[place, place] = sums.sum()
 
@@ -184,8 +188,8 @@ class SumSide(Side):
     def sharpen(self) -> None:
         pass
 
-    def add_curvature(self, matrix: Array, x: Array, place: int) -> None:
-        pass
+    def curvature(self, x: Array) -> Array | None:
+        return None
 
     def begin(self, x: Array, room: float, noise: float) -> Evaluation | None:
         return self.evaluate(x, 0.0)
@@ -240,8 +244,8 @@ class SidePair:
         x, ones = x * scales if side.covering else x / scales, (1.0,) * len(own)
         return x, (total.top_at(x), *ones) if side.covering else (*ones, total.top_at(x))
 
-    def each(self, task: Callable[[Side], Result]) -> list[Result]:
-        if self.work < PARALLEL_NANOSECONDS:
+    def each(self, task: Callable[[Side], Result], work: float | None = None) -> list[Result]:
+        if (self.work if work is None else work) < PARALLEL_NANOSECONDS:
             return [task(side) for side in self]
         with one_blas_thread():
             return in_parallel(task, list(self), math.inf)

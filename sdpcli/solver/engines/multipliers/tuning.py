@@ -11,6 +11,7 @@ LAGGING, LAGGING_GAP = 0.4, 0.02  # so does an imbalance of this share of the sm
 FEW_STEPS, CREEPING = 4, 0.8  # if so short a stage leaves this share of the smoothing gap, it shrinks further
 UNSETTLED, GROWING_GAP = 2.0, 0.003  # if a whole stage leaves this many times that, below this gap,
 ROOM_GROWTH, GROWN_ROOM = 1.15, 0.2  # it grows by this factor, up to this
+SHARP = 0.2  # and it stays as it is while the smoothing gap is within this share of the whole
 
 # The barrier on x costs the lower bound about its weight, so it stays a small share of each gap.
 FIRST_BARRIER, BARRIER_PER_AIM, BARRIER_PER_BEST, BARRIER_PER_CURRENT = 0.11, 0.12, 0.09, 0.3
@@ -48,6 +49,7 @@ WATCHED = 200  # the worst variables of each witness, by which the weights are c
 
 # The Hessian.
 MOST_HESSIAN = 7000  # the variables, and the vectors, up to which it is formed: 400 MB
+PARALLEL_HESSIAN = 3000  # up to these the two sides form theirs at once, which takes more memory
 HESSIAN_AFTER = 0.15  # it is used once it costs at most this share of the work so far
 NEWTON_STEPS = 8  # the most in a stage. Each takes a new Hessian, since with little room an old one misleads
 NEWTON_ROOM, NEWTON_SHRINK = 4.0, 0.4  # with it, the room follows the gap all the way, and shrinks faster
