@@ -68,6 +68,7 @@ class Descent:
         with suppress(np.linalg.LinAlgError):
             self._hessian = Hessian(self._sides, state.x, flat, self._metric(state))
             self.curvature.forget(1.0)
+            self._reach = math.inf
 
     def rearrange(self, source: Array) -> None:
         """Let new coordinate j continue old coordinate `source[j]`, or start blank where that is -1."""
@@ -109,7 +110,7 @@ class Descent:
                 after = self._evaluate(state.position + taken)
                 if after is not None and self._is_better(after, state, taken):
                     break
-                step, limited = step * BACKTRACK, True
+                step, limited = step * (BACKTRACK if self._hessian is None else tuning.NEWTON_BACKTRACK), True
             else:
                 self.curvature.forget()
                 yield self._evaluate(state.position) or state
@@ -122,8 +123,10 @@ class Descent:
 
     def _is_better(self, after: State, before: State, step: Array) -> bool:
         """Where the values differ by no more than their errors, the slopes decide (Hager and Zhang, 2005)."""
-        rise, slope = after.value - before.value, float(step @ before.gradient)
-        return rise <= 1e-4 * slope + 1e-13 or (rise <= self._slop and slope + step @ after.gradient < 0)
+        rise, slope, end = after.value - before.value, step @ before.gradient, step @ after.gradient
+        if self._hessian is not None and end > -tuning.NEWTON_OVERSHOOT * slope:
+            return False  # it ends close to a wall, along which the next steps would have to crawl
+        return bool(rise <= 1e-4 * slope + 1e-13 or (rise <= self._slop and slope + end < 0))
 
     @staticmethod
     def _length(step: Array, metric: Array) -> float:

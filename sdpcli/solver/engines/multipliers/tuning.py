@@ -31,7 +31,7 @@ STEPS, MORE_STEPS = 12, 5  # its steps, and those added by each spell without pr
 TOLERANCE = 0.63  # it ends early once the imbalance is within this share of the smoothing gap
 LONGEST_STEP = 1.2  # in log x: the quadratic model is poor beyond it
 DAMPING = 0.5  # the curvature in log x that a variable has beside the penalties', relative to its share
-BACKTRACK, MOST_BACKTRACKS = 0.35, 10  # a step that fails is cut to this share, at most so often
+BACKTRACK, MOST_BACKTRACKS = 0.35, 14  # a step that fails is cut to this share, at most so often
 REACH = 1.5  # after a step that had to be cut, the next ones may each be longer by this factor
 PARALLEL_NANOSECONDS = 1e6  # the cost of the cheaper side from which the two take a thread each
 LARGE_BOUND = 300  # the rows of a dense bound from which only the end of a stage offers its witness
@@ -52,8 +52,9 @@ MOST_HESSIAN = 7000  # the variables, and the vectors, up to which it is formed:
 PARALLEL_HESSIAN = 3000  # up to these the two sides form theirs at once, which takes more memory
 HESSIAN_AFTER = 0.15  # it is used once it costs at most this share of the work so far
 NEWTON_STEPS = 8  # the most in a stage. Each takes a new Hessian, since with little room an old one misleads
-NEWTON_ROOM, NEWTON_SHRINK = 4.0, 0.4  # with it, the room follows the gap all the way, and shrinks faster
+NEWTON_ROOM, NEWTON_SHRINK = 2.0, 0.4  # with it, the room follows the gap all the way, and shrinks faster
 NEWTON_NOISE = 0.3  # and more of the gap goes to noise, which keeps its steps long
+NEWTON_BACKTRACK, NEWTON_OVERSHOOT = 0.5, 0.3  # a step is halved while it ends on this share of its first slope
 MOST_NEWTON_FALL = 0.95  # its steps are in x itself, and take at most this share of a variable
 
 # The sketch of a multiplier.
