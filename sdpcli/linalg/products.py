@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-THREADED_WORK = 400_000
+THREADED_WORK = 1_000_000
 """Multiply-adds below which handing work to another thread costs more than it saves."""
 
 SHORT = 1 << 16

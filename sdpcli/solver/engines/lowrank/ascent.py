@@ -54,7 +54,7 @@ class Ascent:
     def _set_up(self, dtype: type) -> None:
         form = self.form
         self._matrix = rescaled(form.coupling, 1 / form.strength, dtype=dtype)
-        self._damping: Array = np.zeros(len(form.rows), dtype)
+        self._damping = _damping(form, self._matrix).astype(dtype)
         self._classes = [self._prepare(rows) for rows in form.classes]
         with np.errstate(over="ignore"):
             self._diagonal = np.clip(form.diagonal / form.strength, -1 / TINY, 1 / TINY).astype(dtype)
@@ -143,34 +143,35 @@ class Ascent:
         return np.minimum(divisor / strength, 1 / TINY)
 
     def _prepare(self, rows: slice) -> _ColourClass:
-        """Cut a class into pieces of whole groups, and damp each row by its coupling inside the class.
-
-        By Gershgorin's theorem that much damping makes a joint move as safe as one row's.
-        """
-        self._damping[rows] = _inner_coupling(self._matrix, rows)
-        if isinstance(self._matrix, np.ndarray):  # with mixed signs, the least eigenvalue asks for far less
-            scale = self.form.strength[rows] ** -0.5
-            least = np.linalg.eigvalsh(self.form.coupling[rows, rows] * scale * scale[:, None])[0]
-            if -least < self._damping[rows].mean():
-                self._damping[rows] = max(-least, 0.0)
-        count = -(-(rows.stop - rows.start) // tuning.PIECE_ROWS)
-        cuts = np.linspace(
-            rows.start, rows.stop, count + (count > 1 and count % 2), endpoint=False, dtype=int
+        """Cut a class into pieces of whole groups."""
+        form, length, pieces = self.form, rows.stop - rows.start, [rows]
+        if (count := -(-length // tuning.PIECE_ROWS)) > 1:
+            cuts = np.linspace(rows.start, rows.stop, count + count % 2, endpoint=False, dtype=int)
+            ends = [*dict.fromkeys(form.starts[form.group[cuts]].tolist()), rows.stop]
+            pieces = [slice(*pair) for pair in pairwise(ends)]
+        return _ColourClass(
+            pieces, bool(self._damping[rows].any()), form.product_cost * length / len(form.rows)
         )
-        ends = [*dict.fromkeys(self.form.starts[self.form.group[cuts]].tolist()), rows.stop]
-        cost = self.form.product_cost * (rows.stop - rows.start) / len(self.form.rows)
-        return _ColourClass([slice(*pair) for pair in pairwise(ends)], bool(self._damping[rows].any()), cost)
 
 
-def _inner_coupling(matrix: Matrix, rows: slice) -> Array:
-    """Return the absolute row sums of matrix[rows, rows]."""
+def _damping(form: UnitForm, matrix: Matrix) -> Array:
+    """Return each row's coupling inside its class, in the scale of `matrix`.
+
+    By Gershgorin's theorem that much damping makes a joint move as safe as one row's. So does the class's
+    least eigenvalue, which with mixed signs asks for far less.
+    """
     if isinstance(matrix, np.ndarray):
-        return abs(matrix[rows, rows]).sum(axis=1)
-    pointers = matrix.indptr[rows.start : rows.stop + 1]
-    columns = matrix.indices[pointers[0] : pointers[-1]]
-    inside = pointers[0] + np.flatnonzero((columns >= rows.start) & (columns < rows.stop))
+        parts = []
+        for rows in form.classes:
+            sums, scale = abs(matrix[rows, rows]).sum(axis=1), form.strength[rows] ** -0.5
+            least = np.linalg.eigvalsh(form.coupling[rows, rows] * scale * scale[:, None])[0]
+            parts.append(np.full(len(sums), max(-least, 0.0)) if -least < sums.mean() else sums)
+        return np.concatenate(parts)
+    sizes = [rows.stop - rows.start for rows in form.classes]
+    colours = np.repeat(np.arange(len(sizes), dtype=np.uint8), sizes)
+    inside = np.flatnonzero(colours.take(matrix.indices) == np.repeat(colours, np.diff(matrix.indptr)))
     return np.bincount(
-        np.searchsorted(pointers, inside, "right") - 1, abs(matrix.data[inside]), len(pointers) - 1
+        np.searchsorted(matrix.indptr, inside, "right") - 1, abs(matrix.data[inside]), len(colours)
     )
 
 

@@ -25,7 +25,7 @@ def colour_graph(graph: Matrix, vertices: Array, rng: np.random.Generator, tick:
         if not len(pending):
             break
         count, clashing = len(pending), []
-        for batch in even_slices(count, min(count, 8 if count < len(vertices) / 2 else 24)):
+        for batch in even_slices(count, min(count, 5 if count < len(vertices) / 2 else 16)):
             members = pending[batch]
             neighbours, starts = _neighbours(graph, members)
             taken = np.bitwise_or.reduceat(masks.take(neighbours), starts)

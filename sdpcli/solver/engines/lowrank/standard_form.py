@@ -78,8 +78,8 @@ def is_dense(bound: Matrix) -> bool:
 def rescaled(matrix: Matrix, left: Array, right: Array | None = None, dtype: type = np.float64) -> Matrix:
     """Return diag(left) @ matrix @ diag(right). A CSR result shares the indices of `matrix`."""
     if isinstance(matrix, np.ndarray):
-        dense = matrix * left[:, None]
-        return dense.astype(dtype, copy=False) if right is None else np.multiply(dense, right, out=dense)
+        dense = np.multiply(matrix, left[:, None], out=np.empty(matrix.shape, dtype), casting="same_kind")
+        return dense if right is None else np.multiply(dense, right, out=dense)
     data = np.repeat(left, np.diff(matrix.indptr))
     data *= matrix.data
     if right is not None:
@@ -139,7 +139,8 @@ def build_form(structure: Structure, rng: np.random.Generator, tick: Callable[[]
 
 def _off_diagonal(bound: Matrix, scale: Array) -> Matrix:
     if is_dense(bound):
-        dense = rescaled(to_dense(bound), scale, scale)
+        dense = to_dense(bound)
+        dense = rescaled(dense, scale, scale) if dense is bound or (scale != 1).any() else dense
         np.fill_diagonal(dense, 0.0)
         return dense
     sparse = sp.csr_array(bound)

@@ -15,16 +15,16 @@ DROPPED = 0.2  # the share of the factor that a witness may leave out, in units 
 
 # A sweep.
 DENSE_SHARE = 0.15  # the share of nonzero entries from which dense products are the faster
-DENSE_CLASSES = 1.0  # a dense coupling of m rows is swept in this many times sqrt(m) classes
+DENSE_CLASSES = 0.8  # a dense coupling of m rows is swept in this many times sqrt(m) classes
 PIECE_ROWS = 4096  # rows updated together: few enough for their temporaries to stay in cache
-FRICTION = 0.4  # in sweep s, a step overshoots by about 1 - 2 FRICTION / sqrt(s)
+FRICTION = 0.33  # in sweep s, a step overshoots by about 1 - 2 FRICTION / sqrt(s)
 NEWTON_STEPS = 12  # a cap on the steps for a group's multiplier, which converge quadratically
-COLOURING_ROUNDS = 6  # few clashes remain after so many, and damping makes those safe
+COLOURING_ROUNDS = 3  # few clashes remain after so many, and damping makes those safe
 
 # The schedule.
 FIRST_EPS, EPS_STEP = 0.01, 0.12  # a finer eps is reached from the first, by steps of this ratio
 MARGINS = 0.02  # the share of such a step that is left for the margins of its claims
-SETTLED = 0.45  # a repair is due once the last half of the sweeps moved the value by this share of the aim
+SETTLED = 0.25  # a repair is due once the last half of the sweeps moved the value by this share of the aim
 STALLED = 7.0  # a gap of this many times that drift is put down to the rank
 PROGRESS = 0.75  # a repair makes progress if it leaves at most this share of the best gap so far
 PATIENCE, PATIENT_SWEEPS = 5, 300  # give up after 5 repairs in a row without progress, and 300 sweeps
@@ -33,8 +33,11 @@ LONG_WORK = 5e9  # multiply-adds after which a point is confirmed on the way, in
 
 # A repair.
 DOMINANT = 4.0  # a row whose slack is this many times its strength is weighted by its slack instead
-FIRST_STEPS, EARLY_STEPS = 12, 60  # Lanczos steps to the first look, and while the Ritz value still rises
+FIRST_STEPS, EARLY_STEPS = 20, 60  # Lanczos steps to the first look, and while the Ritz value still rises
 PROMISING = 0.65  # the share of the allowed gap that an early Ritz value may use; Lanczos needs the rest
+QUICK_STEP = (
+    200_000  # with steps of fewer multiply-adds, a look costs as much as several, and is taken rarely
+)
 SPARE = 0.22  # the share of the allowed gap kept above the Ritz value, for the verifier's own Lanczos
 MOST_STEPS = 30_000  # a bound that needs more Lanczos steps than this is out of reach
 CHOLESKY_ROWS = 3000  # up to this size a dense factorisation, of 72 MB, may replace Lanczos

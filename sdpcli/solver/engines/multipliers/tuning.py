@@ -54,7 +54,10 @@ HESSIAN_AFTER = 0.15  # it is used once it costs at most this share of the work 
 NEWTON_STEPS = 8  # the most in a stage. Each takes a new Hessian, since with little room an old one misleads
 NEWTON_ROOM, NEWTON_SHRINK = 2.0, 0.4  # with it, the room follows the gap all the way, and shrinks faster
 NEWTON_NOISE = 0.3  # and more of the gap goes to noise, which keeps its steps long
-NEWTON_BACKTRACK, NEWTON_OVERSHOOT = 0.5, 0.3  # a step is halved while it ends on this share of its first slope
+NEWTON_BACKTRACK, NEWTON_OVERSHOOT = (
+    0.5,
+    0.3,
+)  # a step is halved while it ends on this share of its first slope
 MOST_NEWTON_FALL = 0.95  # its steps are in x itself, and take at most this share of a variable
 
 # The sketch of a multiplier.
