@@ -27,18 +27,18 @@ class SparsePencil(MatrixPencil):
         self.bound = assembly.matrix(assembly.bound)
         self.matrix = assembly.matrix(np.zeros_like(assembly.bound))
         self._ignored = None if block.ignore is None else orthonormal(block.ignore.T)
-        self._single_vectors: Matrix | None = None
+        self._vectors: Matrix | None = None  # the block's, in the precision of the last part
 
     def load(self, x: Array) -> None:
         self.matrix.data, self.level = product(self.assembly.spread, x), math.nan
 
     def inner(self, part: Array) -> Array:
         maps = self.maps
-        if part.dtype != np.float32 or not isinstance(maps, FactoredBlock):
+        if not isinstance(maps, FactoredBlock) or part.ndim == 1:
             return maps.inner(part.astype(float, copy=False))
-        if self._single_vectors is None:
-            self._single_vectors = maps.vectors.astype(np.float32)
-        return maps.sum_by_owner(squared_images(self._single_vectors, part).astype(float))
+        if self._vectors is None or self._vectors.dtype != part.dtype:
+            self._vectors = maps.vectors.astype(part.dtype, copy=False)
+        return maps.sum_by_owner(squared_images(self._vectors, part).astype(float, copy=False))
 
     def sum_times(self, weights: Array, part: Array) -> Array:
         values = product(self.assembly.spread, weights)

@@ -140,8 +140,12 @@ def product(matrix: Matrix, block: Array) -> Array:
     block = np.ascontiguousarray(block, matrix.dtype)
     out = np.zeros((matrix.shape[0], *block.shape[1:]), block.dtype)
     work = len(matrix.data) * (2 + block[:1].size / 2)
-    spans = even_slices(len(out), thread_count(work))
-    in_parallel(lambda rows: add_product(matrix, rows, block, out[rows]), spans, work)
+    if (threads := thread_count(work)) == 1:
+        add_product(matrix, slice(0, len(out)), block, out)
+    else:
+        in_parallel(
+            lambda rows: add_product(matrix, rows, block, out[rows]), even_slices(len(out), threads), work
+        )
     return out
 
 

@@ -226,7 +226,10 @@ class FactoredBlock(Block):
         if sp.issparse(self.vectors) and (part.ndim == 1 or self.is_diagonal):
             return self.sum_by_owner(self._squares() @ (part if part.ndim == 1 else squared_row_norms(part)))
         each, conjugate = np.empty(self.vectors.shape[0]), np.ascontiguousarray(part.conj())
-        for chunk in row_chunks(len(each), part.shape[-1]):
+        cached = (
+            6 if isinstance(self.vectors, np.ndarray) and part.ndim == 2 else 1
+        )  # images that stay in cache
+        for chunk in row_chunks(len(each), cached * part.shape[-1]):
             rows = take_rows(self.vectors, chunk)
             if part.ndim == 1:
                 each[chunk] = (rows * rows.conj()).real @ part

@@ -4,6 +4,7 @@ A stage's bounds are set by its few worst variables and directions, and those ch
 """
 
 from dataclasses import astuple, dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class _Priced:
     packs: Array
     covers: Array
     masses: Array
+    watched: Array
 
 
 class Witnesses:
@@ -34,19 +36,22 @@ class Witnesses:
         entries = sum(part.size for part in witness.packing + witness.covering) + 2 * len(prices[0])
         stay = highest(self._weights, min(tuning.MOST_BLENDED, tuning.BLENDED_ENTRIES // entries))
         stay = stay[self._weights[stay] > 0] if entries <= tuning.BLENDED_ENTRIES else stay[:0]
-        self._kept = kept = [
-            *(self._kept[k] for k in stay),
-            _Priced(witness, *prices, np.array(astuple(masses))),
-        ]
         # Only variables that are nearly the worst for some witness can be the worst for a blend.
-        worths = [each.covers / np.maximum(each.packs, 1e-300) for each in kept]
-        worst = np.unique(np.concatenate([highest(worth, tuning.WATCHED) for worth in worths]))
+        watched = highest(prices[1] / np.maximum(prices[0], 1e-300), tuning.WATCHED)
+        newest = _Priced(witness, *prices, np.array(astuple(masses)), watched)
+        self._kept = kept = [*(self._kept[k] for k in stay), newest]
+        self._weights, alone = np.eye(len(kept))[-1], masses.bound(least_ratio(*prices))
+        if len(kept) == 1:
+            return alone
+        worst = np.unique(np.concatenate([each.watched for each in kept]))
         packs, covers = (
             np.array([getattr(each, side)[worst] for each in kept]) for side in ("packs", "covers")
         )
         weights = _least_peak(covers / np.maximum(packs, 1e-300) * [[_level(each.masses)] for each in kept])
-        self._weights = max(weights, np.eye(len(kept))[-1], key=self._bound)
-        return self._bound(self._weights)
+        if weights[-1] == 1 or not (blended := self._bound(weights)) > alone:
+            return alone
+        self._weights = weights
+        return blended
 
     def blend(self) -> Witness:
         chosen = [
@@ -60,7 +65,9 @@ class Witnesses:
 
     def _bound(self, weights: Array) -> float:
         packs, covers, masses = (
-            weights @ np.array([getattr(each, name) for each in self._kept])
+            reduce(
+                np.add, (w * getattr(each, name) for w, each in zip(weights, self._kept, strict=True) if w)
+            )
             for name in ("packs", "covers", "masses")
         )
         return Masses(*masses).bound(least_ratio(packs, covers))
