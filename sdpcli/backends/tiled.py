@@ -53,7 +53,7 @@ class Tiling:
         )
 
     def greatest(self, values: Array) -> Array:
-        """Return each variable's greatest of `values`, which are one a tile, among the tiles that it is in."""
+        """Given a value for each tile, return each variable's greatest among the tiles that it is in."""
         return greatest_in_rows(self._transposed, np.repeat(values, len(self._upper[0])))
 
     def scaled_table(self, root: Array) -> Matrix:

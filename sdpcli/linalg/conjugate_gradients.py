@@ -77,7 +77,7 @@ class Relaxed:
         return _project(self._substitute(0, right), self._off)
 
     def times(self, block: Array, out: Array) -> Array:
-        """Put the preconditioned matrix times `block` in `out`. Return the solution that `block` stands for."""
+        """Put the product with `block` in `out`, and return the solution that `block` stands for."""
         solution = self._substitute(1, block[::-1].copy())[::-1].copy()
         np.multiply(solution, self._diagonal, out=out)
         out += block

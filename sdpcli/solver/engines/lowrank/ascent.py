@@ -54,10 +54,10 @@ class Ascent:
     def _set_up(self, dtype: type) -> None:
         form = self.form
         self._matrix = rescaled(form.coupling, 1 / form.strength, dtype=dtype)
-        self._damping = _damping(form, self._matrix).astype(dtype)
+        self._damping: Array = _damping(form, self._matrix).astype(dtype)
         self._classes = [self._prepare(rows) for rows in form.classes]
         with np.errstate(over="ignore"):
-            self._diagonal = np.clip(form.diagonal / form.strength, -1 / TINY, 1 / TINY).astype(dtype)
+            self._diagonal: Array = np.clip(form.diagonal / form.strength, -1 / TINY, 1 / TINY).astype(dtype)
         self._shift, self._divisor = self._damping, self._damping + self._pull.astype(dtype)
         self._spread = _row_norms(self._matrix)
 

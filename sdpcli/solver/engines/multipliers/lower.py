@@ -26,7 +26,7 @@ class LowerBounds:
         self._witnesses, self._mended_at = Witnesses(), 0
 
     def offer(self, state: State, prices: tuple[Array, Array], masses: Masses, shown: float) -> float:
-        """Offer a stage's witness, which would show `shown` if it were in balance. Return what it may lose."""
+        """Offer a witness that would show `shown` if it were in balance. Return its expected loss."""
         search, residual = self._search, state.residual(least_ratio(*prices))
         loss = log_ratio(shown, self._offer(state.witness, prices, masses))
         if self._caps.places:
@@ -35,7 +35,9 @@ class LowerBounds:
             gap, hoped = log_ratio(search.upper, search.lower), self.kept * residual
             hoped += log_ratio(search.upper, shown)
             overdue = search.clock.iterations - self._mended_at > tuning.MEND_EVERY and residual < 1
-            if gap > search.aim and hoped < (max(search.aim, 0.8 * gap) if overdue else search.aim):
+            if gap > tuning.MENDED_AIM * search.aim and hoped < (
+                max(search.aim, 0.8 * gap) if overdue else search.aim
+            ):
                 self._learn(self._mend(state, masses, shown, residual), residual)
         return self.kept * residual
 
@@ -51,7 +53,10 @@ class LowerBounds:
     def _mend(self, state: State, masses: Masses, shown: float, residual: float) -> float:
         """Mend until the gap is closed, or the steps gain too little. Return what is then lost of `shown`."""
         search, best, losses = self._search, None, [residual]
-        allowed, self._mended_at = log_ratio(shown * (1 + search.aim), search.upper), search.clock.iterations
+        allowed, self._mended_at = (
+            log_ratio(shown * (1 + tuning.MENDED_AIM * search.aim), search.upper),
+            search.clock.iterations,
+        )
         for witness, prices in mended(self._pencils, state.x, state.witness, masses):
             search.pulse()
             found = Masses.of(search.problem, witness)

@@ -78,7 +78,7 @@ def _imbalance(x: Array, packs: Array, covers: Array) -> Array:
 
 
 def _usual(imbalance: Array, weights: Array) -> float:
-    """Return the imbalance that most of the weight is within. To ask for less would only scale the witness."""
+    """Return the imbalance that most of the weight is within. Asking for less only scales the witness."""
     order = np.argsort(imbalance)
     sums = np.cumsum(weights[order])
     return max(

@@ -134,7 +134,7 @@ class MatrixPenalty(Penalty):
     def narrow(self, faint: float) -> None:
         """Halve a sketch's columns if three quarters of them hold at most the mass `faint`."""
         rank = self.rank // 2
-        if PROBES <= rank and self.multiplier.shape[1] == self.rank < self.pencil.full_rank:
+        if rank >= PROBES and self.multiplier.shape[1] == self.rank < self.pencil.full_rank:
             masses, directions = np.linalg.eigh(self.part.T @ self.multiplier)
             if masses[: -rank // 2].sum() < min(faint, 0.1) * self._mass:
                 self.rank, kept = rank, directions[:, -rank:]

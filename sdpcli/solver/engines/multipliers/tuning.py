@@ -9,17 +9,15 @@ LEAST_ROOM, USUAL_ROOM, ROOM_PER_GAP = 0.07, 0.14, 20  # between the first two, 
 ROOM_PER_SMOOTHING, WIDEST_GAP = 0.1, 10.0  # a blurred witness keeps it wide, but no gap counts as wider
 LAGGING, LAGGING_GAP = 0.4, 0.02  # so does an imbalance of this share of the smoothing gap, or of this gap
 FEW_STEPS, CREEPING = 4, 0.8  # if so short a stage leaves this share of the smoothing gap, it shrinks further
-UNSETTLED, GROWING_GAP = 2.0, 0.003  # if a whole stage leaves this many times that, below this gap,
-ROOM_GROWTH, GROWN_ROOM = 1.15, 0.2  # it grows by this factor, up to this
-SHARP = 0.2  # and it stays as it is while the smoothing gap is within this share of the whole
+GROWING_GAP = 0.003  # below this gap, the steps may be what holds the solve back:
+SHARP = 0.2  # the room stays as it is while the smoothing gap is within this share of the whole,
+UNSETTLED = 2.0  # and grows if a full stage leaves an imbalance of this many times the smoothing gap,
+ROOM_GROWTH, GROWN_ROOM = 1.15, 0.2  # by this factor, up to this
 
 # The barrier on x costs the lower bound about its weight, so it stays a small share of each gap.
 FIRST_BARRIER, BARRIER_PER_AIM, BARRIER_PER_BEST, BARRIER_PER_CURRENT = 0.11, 0.12, 0.09, 0.3
 MOST_NOISE, NOISE_PER_GAP = 0.05, 0.11  # the multiplier's fresh mass, which keeps every direction in view
-ROWS_NOISE, MOST_ROWS_NOISE = (
-    4.0,
-    0.05,
-)  # a row shares its multiplier with no other, so it gets more, up to this
+ROWS_NOISE, MOST_ROWS_NOISE = 4.0, 0.05  # a row shares its multiplier with no other, so it gets more
 KNEE = 0.75  # the share of the room below which a row's penalty continues as a parabola
 INSIDE = 0.4  # the share of the gap that is spent on aiming inside the matrix blocks, to keep to the limits
 ACCURACY, ROUGHEST = 0.05, 0.01  # the error of an iterative back end's top: a share of the gap, and at most
@@ -54,16 +52,13 @@ HESSIAN_AFTER = 0.15  # it is used once it costs at most this share of the work 
 NEWTON_STEPS = 8  # the most in a stage. Each takes a new Hessian, since with little room an old one misleads
 NEWTON_ROOM, NEWTON_SHRINK = 2.0, 0.4  # with it, the room follows the gap all the way, and shrinks faster
 NEWTON_NOISE = 0.3  # and more of the gap goes to noise, which keeps its steps long
-NEWTON_BACKTRACK, NEWTON_OVERSHOOT = (
-    0.5,
-    0.3,
-)  # a step is halved while it ends on this share of its first slope
+NEWTON_BACKTRACK, NEWTON_OVERSHOOT = 0.5, 0.3  # a step is halved while it ends uphill by this share
 MOST_NEWTON_FALL = 0.95  # its steps are in x itself, and take at most this share of a variable
 
 # The sketch of a multiplier.
 SLOW, SATURATED = 0.35, 0.27  # one this saturated is widened once a stage leaves this share of the smoothing
-BARELY_USED = 1e-4  # after two spells without progress, or beside the Hessian, one this saturated is
-FAINT = 10  # it is narrowed when three quarters of it hold this many times the noise, or less
+BARELY_USED = 1e-4  # the saturation that is enough after two spells without progress, or beside the Hessian
+FAINT = 10  # a sketch is narrowed when three quarters of it hold at most this many times the noise
 WIDENING_ROOM = 0.3  # with more room, a witness is too blurred to show what it lacks
 FILTERS, COLUMNS_SHARE = 3, 0.4  # the solves that new columns pass, and their mass if the old are saturated
 
@@ -81,4 +76,5 @@ USUAL_WEIGHT, MOMENTUM = 0.65, 0.5  # the weight that is left alone, and the sha
 FIRST_KEPT, LEAST_KEPT = 0.22, 0.15  # the share of the imbalance that it is expected to leave, and the least
 TRUST = 0.4  # a stage ends sooner by this power of that share, since the point needs balance too
 MOST_MENDS, MEND_EVERY = 48, 60  # its steps, and the evaluations after which it is due even at a wide gap
+MENDED_AIM = 0.87  # the share of the aim that it goes for, since confirming a point adds to its estimate
 MEND_PATIENCE = 6  # it ends unless so many times the gain of its last three steps would be enough

@@ -15,9 +15,9 @@ from sdpcli.model.blocks import Block, FactoredBlock
 from sdpcli.model.certificate import Witness
 from sdpcli.model.instance import Instance
 from sdpcli.solver.certify.claims import Point
+from sdpcli.solver.engines.budgets import Budgets, Rows, shared_rows
 from sdpcli.solver.engines.engine import Ending, Engine
 from sdpcli.solver.engines.newton import tuning
-from sdpcli.solver.engines.budgets import Budgets, Rows, shared_rows
 from sdpcli.solver.engines.newton.steps import Round
 from sdpcli.solver.engines.working_set import highest, scattered
 

@@ -8,8 +8,8 @@ from scipy.linalg import lapack
 from sdpcli.backends.means import MeanAt, SmoothMean
 from sdpcli.linalg.lanczos import Operator
 from sdpcli.model.arrays import Array, squared_row_norms, to_dense
-from sdpcli.solver.engines.newton import tuning
 from sdpcli.solver.engines.budgets import Budgets
+from sdpcli.solver.engines.newton import tuning
 from sdpcli.solver.engines.newton.criteria import Least, Move, Smooth
 
 
