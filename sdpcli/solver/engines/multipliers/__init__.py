@@ -156,7 +156,8 @@ class MultiplierMethod(Engine):
         # The level that the witness would show, with the limits counted as ordinary packing blocks.
         shown = state.balance * masses.covering / (masses.objective + masses.limits / self.budget)
         residual = self.lower.offer(state, prices, masses, shown)
-        top = self.packing.top * self.covering.top if self.problem.has_limits else point.upper
+        aiming = self.problem.has_limits and not self.caps.places
+        top = self.packing.top * self.covering.top if aiming else self._weighed(point)
         smoothing = log_ratio(top, shown)
         best = log_ratio(search.upper, search.lower)
         if not self.problem.has_limits:
@@ -171,11 +172,14 @@ class MultiplierMethod(Engine):
 
     def _offer_point(self, x: Array) -> Point:
         point = Point.of(self.problem, self.working.everywhere(x), (*self.packing.tops, *self.covering.tops))
-        if not self.problem.has_limits and (fitted := self.sides.fitted(x)) is not None:
+        if (self.caps.places or not self.problem.has_limits) and (fitted := self.sides.fitted(x)) is not None:
             local = Point.of(self.problem, self.working.everywhere(fitted[0]), fitted[1])
-            point = local if local.upper < point.upper else point
+            point = min(point, local, key=self._weighed)
         self.search.offer_point(point)
         return point
+
+    def _weighed(self, point: Point) -> float:
+        return max(point.upper, self.budget * point.load)
 
     def _weigh_limits(self, budget: float) -> None:
         self.budget = budget if 0 < budget < math.inf else 1.0

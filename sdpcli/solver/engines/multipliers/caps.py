@@ -15,14 +15,19 @@ Priced = tuple[Witness, tuple[Array, Array], Masses]
 
 
 class Caps:
-    """`places` lists such blocks, where they stand beside other packing blocks and one row covers."""
+    """`places` lists such blocks, where they stand beside other packing blocks and one row covers.
+
+    If there are limits, they must be just these blocks.
+    """
 
     def __init__(self, problem: Instance) -> None:
         local = all(block.is_local for block in problem.blocks)
         self.places: list[int] = []
-        if local and not problem.has_limits and [b.is_rows * b.size for b in problem.covering] == [1]:
+        if local and [b.is_rows * b.size for b in problem.covering] == [1]:
             found = [k for k, block in enumerate(problem.packing) if block.is_rows and not shared_rows(block)]
-            if 0 < len(found) < len(problem.packing):
+            limits = [k for k, block in enumerate(problem.packing) if block.limit]
+            if 0 < len(found) < len(problem.packing) and limits in ([], found):
+                self._are_limits = bool(limits)
                 self._blocks = tuple(problem.packing[k] for k in found)
                 self._rows = Rows(self._blocks)
                 if (caps := self._rows.budgets.caps) is not None:
@@ -33,18 +38,29 @@ class Caps:
         if not self.places:
             return witness, prices, masses
         own, (packs, covers) = tuple(witness.packing[k] for k in self.places), prices
-        mass = masses.objective - self._mass(own)
+        mass = masses.objective - (0.0 if self._are_limits else self._mass(own))
         rest = np.maximum(packs - side_inner(self._blocks, own), 1e-15 * packs)
-        level = Budgets(rest[None] / mass, self._caps).bound(covers, np.ones(1))[1] / mass if mass > 0 else 0
+        level = self._level(rest, covers, mass, masses.covering) if mass > 0 else 0.0
         if not 0 < level < math.inf:
             return witness, prices, masses
         own = self._rows.parts(covers / level - rest, np.empty(0), 0.0)
-        parts = dict(enumerate(witness.packing)) | dict(zip(self.places, own, strict=True))
+        paid, parts = (
+            self._mass(own),
+            dict(enumerate(witness.packing)) | dict(zip(self.places, own, strict=True)),
+        )
         return (
             Witness(tuple(parts.values()), witness.covering),
             (rest + side_inner(self._blocks, own), covers),
-            replace(masses, objective=mass + self._mass(own)),
+            replace(masses, limits=paid) if self._are_limits else replace(masses, objective=mass + paid),
         )
+
+    def _level(self, rest: Array, covers: Array, mass: float, needed: float) -> float:
+        """Return the worth, `covers` over `rest`, above which a variable is at its cap."""
+        if not self._are_limits:
+            return Budgets(rest[None] / mass, self._caps).bound(covers, np.ones(1))[1] / mass
+        order = np.argsort(-(worths := covers / rest))
+        last = np.cumsum(covers[order] * self._caps[order]).searchsorted(needed)
+        return float(worths[order[last]]) if last < len(order) else 0.0
 
     def _mass(self, parts: tuple[Array, ...]) -> float:
         return sum(block.bound_inner(part) for block, part in zip(self._blocks, parts, strict=True))

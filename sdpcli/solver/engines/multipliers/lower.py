@@ -22,7 +22,7 @@ class LowerBounds:
     def __init__(self, search: Search, pencils: list[Pencil], working: WorkingSet, caps: Caps) -> None:
         self._search, self._pencils, self._working, self._caps = search, pencils, working, caps
         self._mends = not search.problem.has_limits and not caps.places
-        self.kept = 1.0 if search.problem.has_limits else tuning.FIRST_KEPT
+        self.kept = 1.0 if search.problem.has_limits and not caps.places else tuning.FIRST_KEPT
         self._witnesses, self._mended_at = Witnesses(), 0
 
     def offer(self, state: State, prices: tuple[Array, Array], masses: Masses, shown: float) -> float:

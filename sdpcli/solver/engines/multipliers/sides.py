@@ -239,9 +239,11 @@ class SidePair:
         own = [pencil.tops_by_variable() for pencil in side.pencils]
         if all(tops is None for tops in own):
             return None
-        each = (top if tops is None else tops for tops, top in zip(own, side.tops, strict=True))
+        each = (
+            b * (t if tops is None else tops) for tops, t, b in zip(own, side.tops, side.budgets, strict=True)
+        )
         scales = reduce(np.maximum, each, np.full(len(x), 1e-3 * side.top))
-        x, ones = x * scales if side.covering else x / scales, (1.0,) * len(own)
+        x, ones = x * scales if side.covering else x / scales, tuple(1 / budget for budget in side.budgets)
         return x, (total.top_at(x), *ones) if side.covering else (*ones, total.top_at(x))
 
     def each(self, task: Callable[[Side], Result], work: float | None = None) -> list[Result]:
