@@ -7,6 +7,7 @@ function is a single resolvent, and the method sharpens it by carrying the probe
 import math
 
 import numpy as np
+import scipy.sparse as sp
 
 from sdpcli.backends import tuning
 from sdpcli.backends.dense import ROUNDING
@@ -34,7 +35,7 @@ class SparsePencil(MatrixPencil):
 
     def inner(self, part: Array) -> Array:
         maps = self.maps
-        if not isinstance(maps, FactoredBlock) or part.ndim == 1:
+        if part.ndim == 1 or not (isinstance(maps, FactoredBlock) and sp.issparse(maps.vectors)):
             return maps.inner(part.astype(float, copy=False))
         if self._vectors is None or self._vectors.dtype != part.dtype:
             self._vectors = maps.vectors.astype(part.dtype, copy=False)
