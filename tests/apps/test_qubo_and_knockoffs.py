@@ -105,3 +105,12 @@ def test_knockoffs_of_equal_correlations(correlation):
 def test_matrices_that_are_no_covariance(matrix, message):
     with pytest.raises(sdpcli.InputError, match=message):
         problems.knockoffs(matrix)
+
+
+def test_a_binary_table_keeps_the_names_of_its_variables(tmp_path):
+    frame = pd.DataFrame([[-1.0, 2.0], [0.0, -3.0]], columns=["left", "right"])
+    frame.to_parquet(tmp_path / "q.parquet")
+    assert list(answered(problems.qubo(tmp_path / "q.parquet"))[1].to_pandas()["variable"]) == [
+        "left",
+        "right",
+    ]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.formats.data.content import read_content
+from sdpcli.formats.data.content import Content, read_content
 from sdpcli.formats.data.objects import Frame, Network, Source, as_numbers, cell_texts, data_name
 from sdpcli.formats.data.tables import Column, Table, frame_table, parse_table
 from sdpcli.formats.data.workbooks import Worksheet
@@ -46,7 +46,19 @@ def read_named_matrix(
     sheet: str | None = None,
     comments: bool | None = None,
 ) -> NamedMatrix:
-    name, content = data_name(path), read_content(path, format, sheet, warn=False)
+    content = read_content(path, format, sheet, warn=False)
+    return matrix_in(content, data_name(path), format, header=header, decimal=decimal, comments=comments)
+
+
+def matrix_in(
+    content: Content,
+    name: str,
+    format: str | None = None,
+    *,
+    header: bool | None = None,
+    decimal: str | None = None,
+    comments: bool | None = None,
+) -> NamedMatrix:
     if isinstance(content, Network):
         raise InputError(f"{name} has vertices and edges, where a matrix is expected; give its matrix.")
     if isinstance(content, Frame):

@@ -1,6 +1,5 @@
 """The coefficients of a QUBO or an Ising model: qbsolv's format, triples, or a matrix."""
 
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,12 +8,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.formats.data.matrices import is_matrix_market, parse_matrix_market, read_matrix
+from sdpcli.formats.data.content import read_content
+from sdpcli.formats.data.matrices import is_matrix_market, matrix_in, parse_matrix_market, read_matrix
 from sdpcli.formats.data.objects import is_path
 from sdpcli.formats.data.sheets import Numbering
 from sdpcli.formats.data.tables import Column, Table, parse_table
 from sdpcli.formats.io.number_text import assume
-from sdpcli.formats.io.source import decode_text, decompress, display_name, read_bytes
+from sdpcli.formats.io.source import display_name
 from sdpcli.model.arrays import Array, Matrix
 from sdpcli.model.errors import InputError
 from sdpcli.model.memory import require_memory
@@ -63,13 +63,10 @@ def read_coefficients(source: Any, format: str | None = None, **reading: Any) ->
 
 
 def _from_file(path: Any, format: str | None, reading: dict[str, Any]) -> Coefficients:
-    name = display_name(path)
-    data = decompress(read_bytes(path), name)
-    if data.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PAR1")):
-        if os.fspath(path) == "-":
-            raise InputError("a binary matrix cannot come from standard input; give its path.")
-        return _from_matrix(read_matrix(path, **reading), name)
-    text = decode_text(data, name)
+    name, text = display_name(path), read_content(path, None, reading.get("sheet"))
+    if not isinstance(text, str):
+        stored = matrix_in(text, name, header=reading.get("header"), decimal=reading.get("decimal"))
+        return _from_matrix(stored.values, name, stored.columns)
     if is_matrix_market(text):
         return _from_matrix(parse_matrix_market(text, name), name)
     if (program := _PROGRAM.search(text)) and format in (None, "qbsolv"):
