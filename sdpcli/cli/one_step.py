@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import time
 from collections.abc import Callable
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
@@ -47,12 +47,7 @@ def run(build: Callable[..., Instance], making: dict[str, Any], options: dict[st
     signals = Signals()
     with signals.noting():
         display = choose_display(settings, quiet=showing.quiet, verbose=False)
-        asked = {
-            "instance": inputs[0] if inputs else "the grid",
-            "output": output or "-",
-            "quiet": showing.quiet,
-        }
-        request = Request(**{field.name: None for field in fields(Request)} | asked)  # type: ignore[arg-type]
+        request = Request(inputs[0] if inputs else "the grid", output or "-", quiet=showing.quiet)
         try:
             certificate = WatchedSolve(request, settings, signals, display, instance).watch()
         finally:

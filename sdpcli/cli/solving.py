@@ -52,16 +52,16 @@ class Request:
 
     instance: str
     output: str
-    start: str | None
-    scheduler: str | None
-    log: str | None
-    plot: str | None
-    embed: bool
-    format: str | None
-    nonnegative: bool
-    as_json: bool
-    quiet: bool
-    verbose: bool
+    start: str | None = None
+    scheduler: str | None = None
+    log: str | None = None
+    plot: str | None = None
+    embed: bool = False
+    format: str | None = None
+    nonnegative: bool = False
+    as_json: bool = False
+    quiet: bool = False
+    verbose: bool = False
 
 
 def run(problem: Literal["optimize", "decide"], **options: Any) -> NoReturn:

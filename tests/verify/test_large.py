@@ -22,6 +22,9 @@ def assurance(request, monkeypatch):
     """Make blocks of a few hundred rows take the paths of large ones, one path at a time."""
     method = {"proved": "ldl", "probabilistic": "lanczos"}[request.param]
     monkeypatch.setattr(semidefinite, "_plan", lambda matrix: ([method] * (matrix.mid.dtype == float), 1e9))
+    # The verifier draws from the system, and a rare draw leaves a claim that is barely false undecided.
+    draw = np.random.default_rng
+    monkeypatch.setattr(np.random, "default_rng", lambda seed=0: draw(seed))
     return request.param
 
 
