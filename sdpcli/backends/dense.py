@@ -37,6 +37,8 @@ class Rotation:
         return self._apply("N", np.concatenate([np.zeros((self._count, *columns.shape[1:])), columns]))
 
     def _apply(self, transposed: str, columns: Array) -> Array:
+        if not columns.size:  # LAPACK would print a complaint to standard output
+            return columns
         # The transpose of a row-major array is what LAPACK takes without a copy, so multiply from the right.
         rows = columns.reshape(len(columns), -1).T
         other = "N" if transposed == "T" else "T"

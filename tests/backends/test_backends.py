@@ -1,6 +1,8 @@
 """Every back end for matrix blocks passes the same tests, against dense eigenvalues."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -109,3 +111,13 @@ def test_rows():
 )
 def test_the_choice_follows_structure_and_size(vectors, name):
     assert choose(FactoredBlock(vectors)).name == name
+
+
+def test_rotating_no_columns_prints_nothing():
+    """LAPACK's complaints go to standard output, where a certificate may be, and only as the process ends."""
+    code = (
+        "import numpy as np; from sdpcli.backends.dense import Rotation;"
+        "print(Rotation(np.ones((1, 4))).restrict(np.zeros((4, 0))).shape)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout == "(3, 0)\n"
