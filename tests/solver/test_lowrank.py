@@ -119,6 +119,13 @@ def test_any_costs_weights_owners_and_diagonal(seed):
     solved(instance(bound if seed % 3 else bound.toarray(), cost, owner, weight), 10.0 ** -rng.integers(2, 5))
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_rows_inside_their_balls_do_not_keep_their_neighbours_turning(seed):
+    rng = np.random.default_rng(seed)
+    forest = random_graph(160, 80, seed, rng.lognormal(0, 2, 80))
+    solved(instance(sp.csr_array(forest + sp.diags_array(rng.normal(size=160)))), 1e-4)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_huge_negative_diagonals_beside_small_entries(seed):
     rng = np.random.default_rng(seed)

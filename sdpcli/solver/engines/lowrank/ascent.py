@@ -41,6 +41,8 @@ class Ascent:
         self.form, self._rng = form, rng
         self.factor: Array = np.zeros((len(form.rows), 0), dtype)
         self._pull: Array = np.zeros(len(form.rows))  # each row's slack over its strength
+        self._steady: Array | bool = True
+        self._sweeps = 0
         self._set_up(dtype)
         tick()
         self.widen(rank, tick)
@@ -93,9 +95,10 @@ class Ascent:
         """Move each group to its best value, and about `overshoot` < 1 times as far again.
 
         To overshoot, a row subtracts a share of the pull that it felt in the last sweep, along itself.
+        A row whose pull is unsteady does not, since a share of too large a pull would turn it round.
         """
         # Where the neighbours' terms cancel, as in a clique, over-relaxation only makes the rows oscillate.
-        beyond = np.minimum(self._pull / self._spread, 1) * overshoot
+        beyond = np.minimum(self._pull / self._spread, 1) * overshoot * self._steady
         self._shift = (self._damping - beyond / (1 + beyond) * self._pull).astype(self.factor.dtype)
         self._least_divisor = np.maximum(self._shift - self._diagonal, TINY)
         for colour in self._classes:
@@ -106,7 +109,10 @@ class Ascent:
                 work = 0 if colour.damped else colour.cost * self.rank / 2
                 in_parallel(self._update, colour.pieces[start : start + 32], work)
                 tick()
-        self._pull = np.maximum(self._divisor - self._shift, 0)
+        before, self._pull = self._pull, np.maximum(self._divisor - self._shift, 0)
+        self._sweeps += 1
+        if self._sweeps >= tuning.SETTLING_SWEEPS:
+            self._steady = abs(self._pull - before) <= tuning.STEADY * before
 
     def _update(self, rows: slice) -> None:
         current, divisor = self.factor[rows], self._divisor[rows]

@@ -18,6 +18,7 @@ DENSE_SHARE = 0.15  # the share of nonzero entries from which dense products are
 DENSE_CLASSES = 0.8  # a dense coupling of m rows is swept in this many times sqrt(m) classes
 PIECE_ROWS = 4096  # rows updated together: few enough for their temporaries to stay in cache
 FRICTION = 0.33  # in sweep s, a step overshoots by about 1 - 2 FRICTION / sqrt(s)
+STEADY, SETTLING_SWEEPS = 0.1, 12  # after these sweeps, only a pull that moves by less than this overshoots
 NEWTON_STEPS = 12  # a cap on the steps for a group's multiplier, which converge quadratically
 COLOURING_ROUNDS = 3  # few clashes remain after so many, and damping makes those safe
 
@@ -35,9 +36,7 @@ LONG_WORK = 5e9  # multiply-adds after which a point is confirmed on the way, in
 DOMINANT = 4.0  # a row whose slack is this many times its strength is weighted by its slack instead
 FIRST_STEPS, EARLY_STEPS = 20, 60  # Lanczos steps to the first look, and while the Ritz value still rises
 PROMISING = 0.65  # the share of the allowed gap that an early Ritz value may use; Lanczos needs the rest
-QUICK_STEP = (
-    200_000  # with steps of fewer multiply-adds, a look costs as much as several, and is taken rarely
-)
+QUICK_STEP = 200_000  # a look costs as much as several steps of fewer multiply-adds, so it is taken rarely
 SPARE = 0.22  # the share of the allowed gap kept above the Ritz value, for the verifier's own Lanczos
 MOST_STEPS = 30_000  # a bound that needs more Lanczos steps than this is out of reach
 CHOLESKY_ROWS = 3000  # up to this size a dense factorisation, of 72 MB, may replace Lanczos
