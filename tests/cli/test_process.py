@@ -156,7 +156,7 @@ def test_help_loads_no_numerical_library(words):
 
 def test_small_runs_load_only_what_they_use():
     heavy = {"rich", "matplotlib", "highspy", "distributed", "scipy.optimize", "scipy.io"}
-    assert not modules_after("optimize", MIXED, "-o", "c.json") & heavy
+    assert not modules_after("optimize", MIXED, "-o", "c.json") & (heavy | {"scipy.sparse.linalg"})
     assert not modules_after("verify", "c.json") & (heavy | {"sdpcli.backends", "sdpcli.solver.driver"})
 
 

@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, cg
 
 from sdpcli.model.arrays import Array, Matrix, to_dense
 from sdpcli.model.blocks import Block
@@ -99,6 +98,8 @@ def _newton(rows: Matrix, slopes: Array, movable: Array, slacks: Array) -> Array
         # A product of sparse matrices costs far more for each entry.
         columns = rows.T.toarray() if 10 * rows.nnz > rows.shape[0] * rows.shape[1] else rows.T
         return np.linalg.solve(to_dense(scaled @ columns) + np.diag(damping), -slacks)
+    from scipy.sparse.linalg import LinearOperator, cg  # most solves never need it, and it is slow to load
+
     hessian = LinearOperator((len(slacks),) * 2, lambda v: scaled @ (rows.T @ v) + damping * v, dtype=float)
     jacobi = sp.diags_array(1 / (squares @ (slopes * movable) + damping))
     return cg(hessian, -slacks, rtol=1e-3, maxiter=CG_STEPS, M=jacobi)[0]
