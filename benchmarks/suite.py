@@ -1,7 +1,7 @@
 """Build the benchmark's instances from public files and seeds: python -m benchmarks.suite OUT [NAME ...].
 
-A name is that of an instance, or of a group: suite (the default), wider or large. A public file may be
-anywhere below the data folder. If it is missing, its instance is skipped with a line on where to find it.
+A name is that of an instance, or of a group: suite (the default), wider, resized or large. A public file
+may be anywhere below the data folder. If it is missing, its instance is skipped, with where to find it.
 """
 
 import argparse
@@ -92,6 +92,19 @@ GROUPS = {
         "mixed-sparse": (instances.scattered, 20_000, 2000),
         "robust-200": (instances.contaminated, 18_000, 2000, 200),
         "scale-bcsstk14": (_scaling, "bcsstk14.mtx"),
+    },
+    "resized": {
+        "average-3500": (lambda: problems.averaging(graphs.neighbours(3500, 6, seed=7)),),
+        "blocks-700": (instances.blocks, 700, 1800, 20),
+        "connect-brick": (lambda: problems.connectivity(graphs.lattice(12, 16, 27)),),
+        "connect-powerlaw-5k": (lambda: problems.connectivity(graphs.power_law(5000, 8000, seed=7)),),
+        "cut-dense-2200": (instances.dense_cut, 2200),
+        "cut-powerlaw-120k": (lambda: problems.cut(graphs.power_law(120_000, 360_000, seed=7)),),
+        "design-280": (instances.gaussian_design, 33_000, np.ones(280)),
+        "knockoff-1400": (instances.knockoffs, 1400, 12),
+        "mixed-520": (instances.opposed_spectra, 3300, 520, 7),
+        "mixed-sparse-1300": (instances.scattered, 16_000, 1300),
+        "robust-140": (instances.contaminated, 27_000, 3000, 140),
     },
     "large": {
         "connect-4elt": (_connectivity, "4elt.graph"),
