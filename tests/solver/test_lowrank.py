@@ -370,3 +370,12 @@ def test_neighbours_get_different_colours():
     tails, heads = graph.nonzero()
     assert (colours[tails] != colours[heads]).all()
     assert colours[vertices].max() < 12
+
+
+def test_a_large_graph_is_coloured_without_a_clash():
+    """One clash would keep a whole class on one thread."""
+    graph = random_graph(100_000, 300_000)
+    rows = np.flatnonzero(np.diff(graph.indptr))
+    colours = colour_graph(graph, rows, np.random.default_rng(0), lambda: None)
+    tails, heads = graph.nonzero()
+    assert (colours[tails] != colours[heads]).all()

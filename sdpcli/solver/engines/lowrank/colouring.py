@@ -21,7 +21,7 @@ def colour_graph(graph: Matrix, vertices: Array, rng: np.random.Generator, tick:
     """
     masks = np.zeros(graph.shape[0], np.uint64)
     pending = rng.permutation(vertices)
-    for _ in range(tuning.COLOURING_ROUNDS):
+    for _ in range(tuning.COLOURING_ROUNDS if len(vertices) < tuning.THREADED_ROWS else tuning.CLEAN_ROUNDS):
         if not len(pending):
             break
         count, clashing = len(pending), []

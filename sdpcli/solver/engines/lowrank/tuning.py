@@ -21,6 +21,7 @@ FRICTION = 0.33  # in sweep s, a step overshoots by about 1 - 2 FRICTION / sqrt(
 STEADY, SETTLING_SWEEPS = 0.1, 12  # after these sweeps, only a pull that moves by less than this overshoots
 NEWTON_STEPS = 12  # a cap on the steps for a group's multiplier, which converge quadratically
 COLOURING_ROUNDS = 3  # few clashes remain after so many, and damping makes those safe
+THREADED_ROWS, CLEAN_ROUNDS = 30_000, 12  # a graph this large gets rid of all: a damped class has one thread
 
 # The schedule.
 FIRST_EPS, EPS_STEP = 0.01, 0.12  # a finer eps is reached from the first, by steps of this ratio
