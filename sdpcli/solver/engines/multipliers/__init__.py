@@ -37,7 +37,8 @@ class MultiplierMethod(Engine):
         active = min(d, 100 * sum(block.size for block in problem.blocks)) if screened else d
         copies = problem.nbytes * active // d if screened else 0
         vectors = 72 * d + 16 * (memory_for(active) + 12) * active
-        return sum(choice.memory_bytes for choice in choices) + copies + vectors
+        blended = 8 * min(tuning.MOST_BLENDED * 2 * d, tuning.BLENDED_ENTRIES)
+        return sum(choice.memory_bytes for choice in choices) + copies + vectors + blended
 
     def _prepare(self) -> None:
         problem, search, self.schedule = self.problem, self.search, Schedule()
