@@ -81,7 +81,7 @@ class LowRank(Engine):
         form, search = self._form, self.search
         search.detail = f"low-rank (rank {ascent.rank})"
         self._stage, self._fraction = "sweeping", None
-        ascent.sweep(schedule.overshoot, self._tick)
+        ascent.sweep(schedule.overshoot, schedule.wary, self._tick)
         slack = ascent.slack()
         value = form.value(slack)
         schedule.swept(value, form.product_cost * ascent.rank)

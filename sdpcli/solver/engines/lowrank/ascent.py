@@ -41,8 +41,7 @@ class Ascent:
         self.form, self._rng = form, rng
         self.factor: Array = np.zeros((len(form.rows), 0), dtype)
         self._pull: Array = np.zeros(len(form.rows))  # each row's slack over its strength
-        self._steady: Array | bool = True
-        self._sweeps = 0
+        self._earlier_pull = self._pull
         self._set_up(dtype)
         tick()
         self.widen(rank, tick)
@@ -91,14 +90,16 @@ class Ascent:
         factor /= self.form.by_row(np.maximum(norms, TINY))[:, None]
         self.factor = factor
 
-    def sweep(self, overshoot: float, tick: Callable[[], None]) -> None:
+    def sweep(self, overshoot: float, wary: bool, tick: Callable[[], None]) -> None:
         """Move each group to its best value, and about `overshoot` < 1 times as far again.
 
         To overshoot, a row subtracts a share of the pull that it felt in the last sweep, along itself.
-        A row whose pull is unsteady does not, since a share of too large a pull would turn it round.
+        If `wary`, a row with an unsteady pull does not, since a share of too large a one turns it round.
         """
         # Where the neighbours' terms cancel, as in a clique, over-relaxation only makes the rows oscillate.
-        beyond = np.minimum(self._pull / self._spread, 1) * overshoot * self._steady
+        beyond = np.minimum(self._pull / self._spread, 1) * overshoot
+        if wary:
+            beyond *= abs(self._pull - self._earlier_pull) <= tuning.STEADY * self._earlier_pull
         self._shift = (self._damping - beyond / (1 + beyond) * self._pull).astype(self.factor.dtype)
         self._least_divisor = np.maximum(self._shift - self._diagonal, TINY)
         for colour in self._classes:
@@ -109,10 +110,7 @@ class Ascent:
                 work = 0 if colour.damped else colour.cost * self.rank / 2
                 in_parallel(self._update, colour.pieces[start : start + 32], work)
                 tick()
-        before, self._pull = self._pull, np.maximum(self._divisor - self._shift, 0)
-        self._sweeps += 1
-        if self._sweeps >= tuning.SETTLING_SWEEPS:
-            self._steady = abs(self._pull - before) <= tuning.STEADY * before
+        self._earlier_pull, self._pull = self._pull, np.maximum(self._divisor - self._shift, 0)
 
     def _update(self, rows: slice) -> None:
         current, divisor = self.factor[rows], self._divisor[rows]

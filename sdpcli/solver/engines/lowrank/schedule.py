@@ -54,6 +54,11 @@ class SweepSchedule:
         return (1 - friction) / (1 + friction)
 
     @property
+    def wary(self) -> bool:
+        """Whether only steady rows may overshoot. In the first sweeps hardly any is steady."""
+        return self.sweeps >= tuning.SETTLING_SWEEPS
+
+    @property
     def last_chance(self) -> bool:
         return self.sweeps >= (
             tuning.PATIENT_SWEEPS if self._failures + 1 >= tuning.PATIENCE else tuning.MOST_SWEEPS
