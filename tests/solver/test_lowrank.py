@@ -362,20 +362,13 @@ def test_cholesky_tells_the_two_sides_of_the_top_eigenvalue():
     assert not top.is_below(1.5 - 1e-9)
 
 
-def test_neighbours_get_different_colours():
-    graph = random_graph(5000, 15_000)
+@pytest.mark.parametrize("size", [5000, 100_000])
+def test_neighbours_get_different_colours(size):
+    """In a large graph, one clash would keep a whole class on one thread."""
+    graph = random_graph(size, 3 * size)
     graph.eliminate_zeros()
     vertices = np.flatnonzero(np.diff(graph.indptr))
     colours = colour_graph(graph, vertices, np.random.default_rng(0), lambda: None)
     tails, heads = graph.nonzero()
     assert (colours[tails] != colours[heads]).all()
     assert colours[vertices].max() < 12
-
-
-def test_a_large_graph_is_coloured_without_a_clash():
-    """One clash would keep a whole class on one thread."""
-    graph = random_graph(100_000, 300_000)
-    rows = np.flatnonzero(np.diff(graph.indptr))
-    colours = colour_graph(graph, rows, np.random.default_rng(0), lambda: None)
-    tails, heads = graph.nonzero()
-    assert (colours[tails] != colours[heads]).all()
