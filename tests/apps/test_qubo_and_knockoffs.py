@@ -114,3 +114,13 @@ def test_a_binary_table_keeps_the_names_of_its_variables(tmp_path):
         "left",
         "right",
     ]
+
+
+def test_a_workbook_takes_the_option_for_comments(tmp_path):
+    rows = [["#a", "#b"], [-1.0, 2.0], [0.0, -3.0]]
+    pd.DataFrame(rows).to_excel(tmp_path / "q.xlsx", header=False, index=False)
+    names = [
+        list(answered(problems.qubo(tmp_path / "q.xlsx", comments=comments))[1].to_pandas()["variable"])
+        for comments in (False, True)
+    ]
+    assert names[0] == ["#a", "#b"] != names[1]

@@ -65,7 +65,7 @@ def read_coefficients(source: Any, format: str | None = None, **reading: Any) ->
 def _from_file(path: Any, format: str | None, reading: dict[str, Any]) -> Coefficients:
     name, text = display_name(path), read_content(path, None, reading.get("sheet"))
     if not isinstance(text, str):
-        stored = matrix_in(text, name, header=reading.get("header"), decimal=reading.get("decimal"))
+        stored = matrix_in(text, name, **{key: value for key, value in reading.items() if key != "sheet"})
         return _from_matrix(stored.values, name, stored.columns)
     if is_matrix_market(text):
         return _from_matrix(parse_matrix_market(text, name), name)
