@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from sdpcli.linalg.factor import factor_within
+from sdpcli.kernels.factor import factor_within
 from sdpcli.model.arrays import Array, Matrix, to_dense
 
 DENSE_SIZE = 500
@@ -64,7 +64,7 @@ def definite_solver(matrix: Matrix, work: float | None = None) -> Solver | None:
     if (sparse := factor_within(matrix, work or FACTOR_WORK)) is None:
         return None
     sparse.update(matrix.data)
-    _check_pivots(sparse.pivots_by_row() / diagonal)
+    _check_pivots(sparse.pivots / diagonal)
     return Solver(sparse.solve, sparse.work, sparse.entries)
 
 

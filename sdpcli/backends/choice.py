@@ -16,7 +16,8 @@ from sdpcli.backends.pattern import Assembly, term_count
 from sdpcli.backends.pencil import Pencil, RowsPencil
 from sdpcli.backends.sketched import FactorisedPencil
 from sdpcli.backends.tiled import TiledPencil, Tiling, tiling
-from sdpcli.linalg.factor import ALWAYS_TRIED, SparseFactor, factor_within, separator_size
+from sdpcli.kernels.factor import SparseFactor, factor_within
+from sdpcli.kernels.ordering import from_far_ends
 from sdpcli.model.blocks import Block
 
 
@@ -71,22 +72,16 @@ def choose(block: Block, *, only: str | None = None) -> Choice:
     assembly = Assembly(block)
     pattern = assembly.matrix(assembly.bound)
     shared = int(56 * terms + 48 * pattern.nnz + 64 * n * tuning.PROBES)
-    step = 0.3 * pattern.nnz * tuning.PROBES + 2.0 * n * tuning.PROBES + 3e4
-    separator = separator_size(pattern, n if n <= ALWAYS_TRIED else tuning.SMALL_SEPARATOR)
-    steps = max(tuning.LEAST_SOLVE_STEPS, 4 * n / max(separator, 1))
+    step = 0.6 * pattern.nnz + 10.0 * n + 1e4
+    steps = max(tuning.LEAST_SOLVE_STEPS, int(from_far_ends(pattern).levels.max()))
     widened = min(n * min(n, tuning.USUAL_COLUMNS), tuning.MOST_SKETCH_ENTRIES)
     iterative = Choice(IterativePencil.name, steps * step, shared + 64 * widened, assembly)
     options = [iterative, dense]
     useful = min(max(1.5 * iterative.nanoseconds, tuning.CONFIRMING_NANOSECONDS), dense.nanoseconds)
-    budget = np.inf if only == FactorisedPencil.name else 2 * useful
-    if only != iterative.name and (factor := factor_within(pattern, budget, separator)):
-        cost = (
-            1.5e5
-            + 0.5 * factor.work
-            + (20.0 + 0.6 * tuning.PROBES) * factor.entries
-            + 10.0 * n * tuning.PROBES
-        )
-        options.append(Choice(FactorisedPencil.name, cost, shared + 72 * factor.entries, assembly, factor))
+    budget = np.inf if only == FactorisedPencil.name else 20 * useful
+    if only != iterative.name and (factor := factor_within(pattern, budget)):
+        cost = 5e4 + 0.035 * factor.work + 8.0 * factor.entries + 100.0 * n
+        options.append(Choice(FactorisedPencil.name, cost, shared + 20 * factor.entries, assembly, factor))
     best = min(options, key=lambda option: (option.name != only, option.nanoseconds))
     exact = min(options[1:], key=lambda option: option.nanoseconds)
     if best is iterative and only is None and exact.nanoseconds <= tuning.CONFIRMING_NANOSECONDS:

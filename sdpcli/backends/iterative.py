@@ -10,10 +10,11 @@ import numpy as np
 from sdpcli.backends import tuning
 from sdpcli.backends.pattern import Assembly
 from sdpcli.backends.sketched import SparsePencil
-from sdpcli.linalg.conjugate_gradients import Projected, Relaxed, Triangles, solve_block
+from sdpcli.kernels.dense import combined, dot, project, scaled_rows
+from sdpcli.kernels.sparse import product, rescaled
+from sdpcli.linalg.conjugate_gradients import Relaxed, orthonormal_rows
 from sdpcli.linalg.lanczos import Lanczos, relative_error
-from sdpcli.linalg.products import even_slices, in_parallel, product
-from sdpcli.model.arrays import Array
+from sdpcli.model.arrays import Array, Matrix
 from sdpcli.model.blocks import Block
 
 
@@ -28,32 +29,36 @@ class IterativePencil(SparsePencil):
 
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator, assembly: Assembly) -> None:
         super().__init__(block, covering, rng, assembly)
-        self._lengths = np.diff(self.bound.indptr)
-        self._triangles = Triangles(self.bound)
         self._last_top: float | None = None
+        self._lowest: Array | None = None
 
     def factor(self, level: float) -> bool:
         self.level = math.nan
         if not self._is_plausible(values := self._slack(level)):
             return False
-        plain, self._scales = self._scaled(level, np.float32, values)
-        self._operator = Relaxed(plain, self._triangles, tuning.RELAXATION)
+        matrix, self._scales = self.assembly.matrix(values), self._jacobi(level, values)
+        self._operator = Relaxed(matrix, self.assembly.diagonal, self._scales, self._ignored, tuning.RELAXATION)
         self.level = level
         return True
 
     def is_clearly_definite(self, level: float) -> bool:
-        """Lanczos on r - S, for a bound r on the spectrum, until its error is too small to hide a zero."""
-        if not self._is_plausible(self._slack(level)):
+        """Test it by conjugate gradients. Where single precision is too coarse for that, by Lanczos."""
+        if not self.factor(level):
             return False
-        size, operator = self.block.size, self._scaled(level, np.float64)[0]
-        radius = float(np.add.reduceat(abs(operator.matrix.data), operator.matrix.indptr[:-1]).max())
+        found = self._operator.is_definite(self.rng, tuning.MAX_CONFIRM_STEPS, self.pulse)
+        return self._is_definite_by_lanczos(level) if found is None else found
+
+    def _is_definite_by_lanczos(self, level: float) -> bool:
+        """Run on r - S, for a bound r on the spectrum, until the error is too small to hide a zero."""
+        size, (matrix, scales) = self.block.size, self._scaled(level, np.float64)
+        radius, off = float(np.add.reduceat(abs(matrix.data), matrix.indptr[:-1]).max()), self._off(scales)
 
         def times(vector: Array) -> Array:
             self.pulse()
-            vector = operator.project(vector.copy())
-            return radius * vector - operator.times(vector)
+            vector = project(vector.copy(), off)
+            return combined(radius, vector, -1.0, project(product(matrix, vector), off))
 
-        lanczos = Lanczos(times, operator.project(self.rng.standard_normal(size)))
+        lanczos = Lanczos(times, project(self.rng.standard_normal(size), off))
         while lanczos.steps < tuning.MAX_CONFIRM_STEPS:
             least = 1 - lanczos.advance(16 + lanczos.steps // 8).extremes()[1] / radius
             if not least > relative_error(size, tuning.MAX_CONFIRM_STEPS):
@@ -63,34 +68,14 @@ class IterativePencil(SparsePencil):
         return False
 
     def solve(self, right: Array, guess: Array | None = None, *, roughly: bool = False) -> Array | None:
-        columns, scales = right.reshape(len(right), -1), self._scales[:, None].astype(right.dtype)
         tolerance = 0.1 if roughly else tuning.SOLVE_ERROR * math.sqrt(self.accuracy)
-        solution = np.empty_like(columns)
-
-        def solve_group(group: slice) -> bool:
-            scaled = columns[:, group] * scales
-            size = math.sqrt(np.vdot(scaled, scaled) / scaled.size) or 1.0
-            start = None if guess is None else _single(guess[:, group], 1 / (size * scales))
-            found = solve_block(self._operator, _single(scaled, 1 / size), start, tolerance, self.pulse)
-            if found is None:
-                return False
-            np.multiply(found, size * scales, out=scaled)
-            if self._ignored is None:
-                solution[:, group] = scaled
-            else:  # to the last digit, or the witness could gain from those directions
-                ignored = self._ignored.astype(right.dtype, copy=False)
-                np.subtract(scaled, np.dot(ignored, ignored.T @ scaled), out=solution[:, group])
-            return True
-
-        count = columns.shape[1]
-        groups = even_slices(count, max(-(-count // tuning.GROUP), 1 + (count > 8)))
-        solved = all(in_parallel(solve_group, groups, self.bound.nnz * count))
-        return solution.reshape(right.shape) if solved else None
+        solution = self._operator.solve(right.reshape(len(right), -1), guess, tolerance, self.pulse)
+        return None if solution is None else solution.reshape(right.shape)
 
     def probes(self, rank: int) -> Array:
         self._choose_precision(rank)
         noise = self._noise(self.block.size, rank)
-        return noise / self._scales[:, None].astype(noise.dtype)
+        return scaled_rows(noise, 1 / self._scales)
 
     def top(self, guess: float | None = None) -> float:
         """Newton's method: the slack's lowest direction at one level shows the next, from below."""
@@ -110,21 +95,23 @@ class IterativePencil(SparsePencil):
         return self.top(min(self._last_top or self.level, self.level))
 
     def _lowest_ratio(self, level: float) -> float:
-        """Return the pencil's greatest Rayleigh quotient among the slack's lowest directions."""
-        operator, scales = self._scaled(level, np.float32)
-        start = operator.project(self.rng.standard_normal(len(scales), np.float32))
-        lanczos, ratio = Lanczos(operator.times, start, keep=True), -math.inf
-        smaller, larger = (self.bound, self.matrix) if self.covering else (self.matrix, self.bound)
-        while lanczos.steps < min(tuning.MAX_TOP_STEPS, len(scales)) and not lanczos.exhausted:
+        """Return the pencil's Rayleigh quotient in the slack's lowest direction."""
+        matrix, scales = self._scaled(level, np.float32)
+        off, most = self._off(scales, np.float32), min(tuning.MAX_TOP_STEPS, len(scales))
+        start = project(self.rng.standard_normal(len(scales), np.float32), off)
+        if self._lowest is not None:
+            warm = self._lowest / scales
+            start += (tuning.WARM * np.sqrt(dot(start, start) / dot(warm, warm)) * warm).astype(np.float32)
+        lanczos, ratio = Lanczos(lambda v: project(product(matrix, v), off), start, keep=most), -math.inf
+        terms = (self.bound, self.matrix) if self.covering else (self.matrix, self.bound)
+        while lanczos.steps < most and not lanczos.exhausted:
             self.pulse()
-            lanczos.advance(min(24 + lanczos.steps // 4, len(scales) - lanczos.steps))
-            vectors = operator.project(lanczos.lowest_vectors(tuning.TOP_VECTORS)) * scales[:, None]
-            ratio, before = (
-                _greatest_ratio(*(vectors.T @ product(m, vectors) for m in (smaller, larger))),
-                ratio,
-            )
-            if ratio == math.inf:
-                break
+            lanczos.advance(min(tuning.TOP_STEPS + lanczos.steps // 4, most - lanczos.steps))
+            self._lowest = vector = project(lanczos.lowest_vector() * scales, self._ignored)
+            smaller, larger = (dot(vector, product(term, vector)) for term in terms)
+            if not larger > 0:
+                return math.inf if smaller > 0 else 0.0
+            ratio, before = smaller / larger, ratio
             if abs(ratio - before) < self.accuracy * abs(ratio) + 0.1 * abs(ratio - level):
                 break
         return max(ratio, 0.0)
@@ -134,28 +121,16 @@ class IterativePencil(SparsePencil):
         positive = self._ignored is not None or values[self.assembly.diagonal].min() > 0
         return bool(positive and np.isfinite(values).all())
 
-    def _scaled(self, level: float, dtype: type, values: Array | None = None) -> tuple[Projected, Array]:
-        values = self._slack(level) if values is None else values
+    def _jacobi(self, level: float, values: Array) -> Array:
+        """Return the scales that bring the slack, which has these values, to a unit diagonal."""
         a, at = self.weights(level)[0], self.assembly.diagonal
         diagonal = np.maximum(values[at], 0.03 * (abs(a * self.matrix.data[at]) + abs(self.bound.data[at])))
-        scales = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
-        values *= np.repeat(scales, self._lengths)
-        values *= scales.take(self.bound.indices)
-        off = None if self._ignored is None else np.linalg.qr(self._ignored * scales[:, None])[0]
-        return Projected(self.assembly.matrix(values.astype(dtype, copy=False)), off), scales
+        return np.where(diagonal > 0, diagonal, 1.0) ** -0.5
 
+    def _scaled(self, level: float, dtype: type) -> tuple[Matrix, Array]:
+        scales = self._jacobi(level, values := self._slack(level))
+        return rescaled(self.assembly.matrix(values), scales, scales, dtype), scales
 
-def _greatest_ratio(smaller: Array, larger: Array) -> float:
-    """Return the top of a small pencil. Lanczos may have found a direction twice, so it can be singular."""
-    if not larger[0, 0] > 0:
-        return math.inf if smaller[0, 0] > 0 else 0.0
-    first = float(smaller[0, 0] / larger[0, 0])
-    if not (np.isfinite(smaller).all() and np.isfinite(larger).all()):
-        return first
-    values, vectors = np.linalg.eigh(larger)
-    basis = vectors[:, values > 1e-4 * values[-1]] / np.sqrt(values[values > 1e-4 * values[-1]])
-    return max(first, float(np.linalg.eigvalsh(basis.T @ smaller @ basis)[-1]))
-
-
-def _single(block: Array, factor: Array | float) -> Array:
-    return np.multiply(block, factor, out=np.empty(block.shape, np.float32), casting="same_kind")
+    def _off(self, scales: Array, dtype: type = np.float64) -> Array | None:
+        """Return the ignored directions of the scaled slack."""
+        return None if self._ignored is None else orthonormal_rows(self._ignored * scales).astype(dtype)

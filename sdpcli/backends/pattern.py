@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.kernels.sparse import narrow, stable_order
 from sdpcli.model.arrays import Array, Matrix, to_dense
 from sdpcli.model.blocks import Block, DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
 
@@ -27,17 +28,28 @@ class Assembly:
         n = block.size
         variable, row, col, value = terms(block)
         bound = sp.coo_array(block.bound_matrix())
-        keys = np.concatenate(
-            [row * n + col, bound.row.astype(np.int64) * n + bound.col, np.arange(n) * (n + 1)]
+        rows, columns = (
+            np.concatenate([narrow(each) for each in (own, given, np.arange(n))])
+            for own, given in ((row, bound.row), (col, bound.col))
         )
-        keys, places = np.unique(keys, return_inverse=True)
-        index = np.int32 if max(len(places), block.variables) < 2**31 else np.int64
-        self._columns = (keys % n).astype(index)
-        self._pointers = np.searchsorted(keys, np.arange(n + 1) * n).astype(index)
-        where = places[: len(value)].astype(index), variable.astype(index)
-        self.spread = sp.csr_array((value, where), shape=(len(keys), block.variables))
-        self.bound = np.bincount(places[len(value) : -n], bound.data, len(keys)).astype(float)
-        self.diagonal = places[-n:].copy()
+        order = stable_order(columns, n)
+        order = order.take(stable_order(rows.take(order), n))
+        rows, columns = rows.take(order), columns.take(order)
+        is_first = np.r_[True, (rows[1:] != rows[:-1]) | (columns[1:] != columns[:-1])]
+        starts = np.flatnonzero(is_first)
+        rows, self._columns = rows.take(starts), columns.take(starts)
+        self._pointers = np.searchsorted(rows, np.arange(n + 1, dtype=np.int32)).astype(np.int32)
+        self.diagonal = narrow(np.flatnonzero(rows == self._columns))
+
+        # The terms come first in the list that was sorted, and then the bound's entries.
+        is_term = order < len(value)
+        sources = order[is_term]
+        pointers = np.r_[0, np.cumsum(is_term, dtype=np.int32)].take(np.r_[starts, len(order)])
+        parts = value.take(sources), narrow(variable).take(sources), narrow(pointers)
+        self.spread = sp.csr_array(parts, shape=(len(starts), block.variables))
+        others = np.flatnonzero(~is_term)
+        values = np.r_[bound.data, np.zeros(n)].take(order.take(others) - len(value))
+        self.bound = np.bincount(np.searchsorted(starts, others, "right") - 1, values, len(starts))
 
     def matrix(self, values: Array) -> Matrix:
         size = len(self.diagonal)
@@ -54,6 +66,8 @@ def terms(block: Block) -> tuple[Array, Array, Array, Array]:
     if isinstance(block, FactoredBlock):
         vectors = sp.csr_array(block.vectors)
         lengths = np.diff(vectors.indptr)
+        if len(lengths) and lengths.min() == lengths.max():
+            return _terms_of_equal_lengths(block, vectors, int(lengths[0]))
         vector = np.repeat(np.arange(len(lengths)), lengths)
         repeats = lengths[vector]
         first = np.repeat(np.arange(len(vector)), repeats)
@@ -63,6 +77,16 @@ def terms(block: Block) -> tuple[Array, Array, Array, Array]:
         return variable, row, col, vectors.data[first] * vectors.data[second]
     entries = sp.coo_array(block.diagonals())
     return entries.col, entries.row.astype(np.int64), entries.row, entries.data
+
+
+def _terms_of_equal_lengths(block: FactoredBlock, vectors: Matrix, length: int) -> tuple[Array, Array, Array, Array]:
+    """As of a graph's edges. Their pairs of entries need no searching."""
+    count = vectors.shape[0]
+    places, values = narrow(vectors.indices).reshape(count, length), vectors.data.reshape(count, length)
+    first, second = np.divmod(np.arange(length**2), length)
+    owner = np.arange(count, dtype=np.int32) if block.owner is None else block.owner
+    products = values.T[first] * values.T[second]
+    return np.tile(owner, length**2), places.T[first].ravel(), places.T[second].ravel(), products.ravel()
 
 
 def stack(block: Block) -> Array:

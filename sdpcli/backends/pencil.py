@@ -15,8 +15,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.backends import tuning
+from sdpcli.kernels.dense import scaled
+from sdpcli.kernels.sparse import product
 from sdpcli.linalg.lanczos import Lanczos
-from sdpcli.linalg.products import product
 from sdpcli.model.arrays import Array, Matrix, greatest_in_rows
 from sdpcli.model.blocks import Block
 
@@ -113,6 +114,8 @@ class MatrixPencil(Pencil):
     level: float = math.nan
     exact_top = False
     """Whether one factorisation gives the top to full accuracy."""
+    columns_are_dear = False
+    """Whether the cost of an evaluation is about proportional to a sketch's columns."""
 
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator) -> None:
         super().__init__(block, covering, rng)
@@ -156,7 +159,7 @@ class MatrixPencil(Pencil):
         if (lacking := rank - self._drawn.shape[1]) > 0:
             fresh = self.rng.standard_normal((rows, lacking), np.float32)
             self._drawn = np.hstack([self._drawn, fresh]) if self._drawn.size else fresh
-        return np.divide(self._drawn[:, :rank], math.sqrt(rank), dtype=self.precision)
+        return np.multiply(self._drawn[:, :rank], rank**-0.5, dtype=self.precision)
 
     def merged(self, columns: Array) -> Array:
         """Return `full_rank` columns that stand for the same multiplier as these."""
@@ -168,9 +171,7 @@ class MatrixPencil(Pencil):
 
     def times_larger(self, block: Array) -> Array:
         """Multiply by the term of the slack that must be the larger: B, or t C(x)."""
-        return (
-            float(self.level) * product(self.matrix, block) if self.covering else product(self.bound, block)
-        )
+        return scaled(self.level, product(self.matrix, block)) if self.covering else product(self.bound, block)
 
     def larger_diagonal(self) -> Array:
         return self.level * self.matrix.diagonal() if self.covering else self.block.bound_diagonal()

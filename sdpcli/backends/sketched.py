@@ -13,8 +13,9 @@ from sdpcli.backends import tuning
 from sdpcli.backends.dense import ROUNDING
 from sdpcli.backends.pattern import Assembly
 from sdpcli.backends.pencil import MatrixPencil
-from sdpcli.linalg.factor import SparseFactor
-from sdpcli.linalg.products import product, squared_images
+from sdpcli.kernels.dense import add_outer, along, combined
+from sdpcli.kernels.factor import SparseFactor
+from sdpcli.kernels.sparse import narrowed, product, squared_images
 from sdpcli.model.arrays import Array, Matrix, orthonormal
 from sdpcli.model.blocks import Block, FactoredBlock
 
@@ -22,12 +23,14 @@ from sdpcli.model.blocks import Block, FactoredBlock
 class SparsePencil(MatrixPencil):
     """What the two sparse back ends share: the matrices on one pattern."""
 
+    columns_are_dear = True
+
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator, assembly: Assembly) -> None:
         super().__init__(block, covering, rng)
         self.assembly = assembly
         self.bound = assembly.matrix(assembly.bound)
         self.matrix = assembly.matrix(np.zeros_like(assembly.bound))
-        self._ignored = None if block.ignore is None else orthonormal(block.ignore.T)
+        self._ignored = None if block.ignore is None else orthonormal(block.ignore.T).T
         self._vectors: Matrix | None = None  # the block's, in the precision of the last part
 
     def load(self, x: Array) -> None:
@@ -38,8 +41,8 @@ class SparsePencil(MatrixPencil):
         if part.ndim == 1 or not (isinstance(maps, FactoredBlock) and sp.issparse(maps.vectors)):
             return maps.inner(part.astype(float, copy=False))
         if self._vectors is None or self._vectors.dtype != part.dtype:
-            self._vectors = maps.vectors.astype(part.dtype, copy=False)
-        return maps.sum_by_owner(squared_images(self._vectors, part).astype(float, copy=False))
+            self._vectors = narrowed(maps.vectors).astype(part.dtype, copy=False)
+        return maps.sum_by_owner(squared_images(self._vectors, part))
 
     def sum_times(self, weights: Array, part: Array) -> Array:
         values = product(self.assembly.spread, weights)
@@ -56,7 +59,7 @@ class SparsePencil(MatrixPencil):
     def _slack(self, level: float, shift: float = 0.0) -> Array:
         """Return the slack's values, its diagonal lowered by `shift` times the size of its terms."""
         (a, b), at = self.weights(level), self.assembly.diagonal
-        values = a * self.matrix.data + b * self.bound.data
+        values = combined(a, self.matrix.data, b, self.bound.data)
         if shift:
             values[at] -= shift * (abs(a * self.matrix.data[at]) + abs(self.bound.data[at]))
         return values
@@ -84,12 +87,9 @@ class FactorisedPencil(SparsePencil):
 
     def solve(self, right: Array, guess: Array | None = None, *, roughly: bool = False) -> Array:
         solution = self._factor.solve(right)
-        if self._ignored is not None:
-            correction, ignored = (
-                a.astype(right.dtype, copy=False) for a in (self._correction, self._ignored)
-            )
-            solution -= np.dot(correction, ignored.T @ solution)
-        return solution
+        if self._ignored is None:
+            return solution
+        return add_outer(self._correction, -along(self._ignored, solution), solution)
 
     def probes(self, rank: int) -> Array:
         self._choose_precision(rank)
@@ -97,14 +97,14 @@ class FactorisedPencil(SparsePencil):
 
     def _update(self, values: Array) -> bool:
         negative = self._factor.update(values)
-        if self._ignored is None or negative is None or negative > self._ignored.shape[1]:
+        if self._ignored is None or negative is None or negative > len(self._ignored):
             return negative == 0
-        # S is definite off the columns of Q exactly when Q' S^-1 Q has all of its negative eigenvalues.
-        solved = np.column_stack([self._factor.solve(column) for column in self._ignored.T])
+        # S is definite off the rows of Q exactly when Q S^-1 Q' has all of its negative eigenvalues.
+        solved = self._factor.solve(self._ignored.T)
         if not np.isfinite(solved).all():
             return False
-        values, vectors = np.linalg.eigh(self._ignored.T @ solved)
+        values, vectors = np.linalg.eigh(along(self._ignored, solved))
         if not values.all() or np.count_nonzero(values < 0) != negative:
             return False
-        self._correction = solved @ ((vectors / values) @ vectors.T)
+        self._correction = np.dot((vectors / values) @ vectors.T, solved.T)
         return True

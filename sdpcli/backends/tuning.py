@@ -37,7 +37,8 @@ LANCZOS_ERROR, MOST_SHIFTS = (
     3,
 )  # what they leave of the way to the level, and how often it is moved closer
 MAX_TOP_STEPS = 240  # Lanczos steps on the slack itself, each of which stores a vector
-TOP_VECTORS, TOP_STEP = 8, 0.3  # its Ritz vectors, and the last change of level, in roots of the accuracy
+WARM=0.0
+TOP_STEPS, TOP_STEP = 24, 0.3  # those between two looks, and the last change of level, in roots of the accuracy
 MAX_CONFIRM_STEPS = 20_000  # enough to confirm a least eigenvalue of about 1e-6 of the greatest
 EXTENDED_WORK = 1e9  # the multiply-adds up to which a checker can afford extra digits
 

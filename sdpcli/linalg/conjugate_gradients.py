@@ -1,143 +1,187 @@
 """Conjugate gradients for a block of right-hand sides, in single precision, off a few directions.
 
+The preconditioner is symmetric over-relaxation in Eisenstat's form: its two substitutions take the place of
+the product, so a step costs little more than a plain one, and half as many are needed or fewer.
+
 Sources: Hestenes and Stiefel, "Methods of conjugate gradients for solving linear systems", 1952; Eisenstat,
 "Efficient implementation of a class of preconditioned conjugate gradient methods", 1981.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 
-from sdpcli.linalg.compiled import routines
-from sdpcli.linalg.products import add_product, add_scaled
+from sdpcli.kernels import loops
+from sdpcli.kernels.dense import dot, new_block, project, scaled_rows
+from sdpcli.kernels.sparse import narrow, rescaled, rows_of, taken_rows
+from sdpcli.kernels.threads import in_parallel
+from sdpcli.linalg.lanczos import FAILURE_PROBABILITY
 from sdpcli.model.arrays import Array, Matrix
 
 MAX_STEPS = 400
 
+NARROW, PANEL, WIDE = 8, 16, 32
+"""The columns that are solved together, as one system on one thread."""
 
-class Projected:
-    """A symmetric CSR matrix followed by the projection off the orthonormal columns of `off`, if any."""
+LONG_ROWS = 24
+"""The entries a row from which reading the matrix costs more than a wide panel's lack of cache."""
 
-    def __init__(self, matrix: Matrix, off: Array | None) -> None:
-        self.matrix = matrix
-        self.off = None if off is None else off.astype(matrix.dtype)
-        self._pull = None if off is None else -(matrix @ self.off).T
+SINGLE_RANGE = 1e20
+"""A right-hand side whose squared norm is further from 1 is rescaled, to fit single precision."""
 
-    def times(self, block: Array, out: Array | None = None) -> Array:
-        out = np.empty_like(block) if out is None else out
-        if self.off is None or self._pull is None:
-            out.fill(0)
-        else:  # the product adds into its output, so the projection takes no pass of its own
-            np.dot(self.off, self._pull @ block, out=out)
-        add_product(self.matrix, slice(0, len(block)), block, out)
-        return out
-
-    def project(self, block: Array) -> Array:
-        """Project in place."""
-        return _project(block, self.off)
-
-
-class Triangles:
-    """Where the strict triangles of a symmetric CSR pattern lie. The upper is counted from the other end."""
-
-    def __init__(self, pattern: Matrix) -> None:
-        size, columns = pattern.shape[0], pattern.indices
-        rows = np.repeat(np.arange(size, dtype=columns.dtype), np.diff(pattern.indptr))
-        below, above = np.flatnonzero(columns < rows), np.flatnonzero(columns > rows)[::-1]
-        self.places = below.astype(columns.dtype), above.astype(columns.dtype)
-        self.patterns = [
-            (np.searchsorted(row, np.arange(size + 1)).astype(columns.dtype), column)
-            for row, column in (
-                (rows[below], columns[below]),
-                (size - 1 - rows[above], size - 1 - columns[above]),
-            )
-        ]
+RESOLVED = 1e-5
+"""The least curvature along a unit direction that single precision tells from zero."""
 
 
 class Relaxed:
-    """A matrix of diagonal about 1 and lower triangle L, between the inverses of M = I + w L and M'.
+    """Solves with a symmetric CSR `matrix`, which `scales` on both sides bring to a diagonal of about 1.
 
-    That is the symmetric over-relaxation preconditioner, in Eisenstat's form: the two substitutions take the
-    place of the product, so a step costs little more than a plain one, and half as many are needed or fewer.
+    It has sorted indices, and `diagonal` gives the places of its diagonal among them. Solutions are
+    orthogonal to the rows of `ignored`, which are orthonormal.
     """
 
-    def __init__(self, plain: Projected, triangles: Triangles, relaxation: float) -> None:
-        self.plain, self._relaxation, values = plain, relaxation, plain.matrix.data * -relaxation
-        self._halves = [
-            (*p, values.take(at)) for p, at in zip(triangles.patterns, triangles.places, strict=True)
-        ]
-        self._diagonal = (relaxation * plain.matrix.diagonal() - 2)[:, None]
-        self._off = None
-        if plain.off is not None:
-            self._off = np.linalg.qr(self._substitute(0, plain.off.copy()))[0]
+    def __init__(
+        self, matrix: Matrix, diagonal: Array, scales: Array, ignored: Array | None, relaxation: float
+    ) -> None:
+        self._scales, self._ignored, self._entries = scales * math.sqrt(relaxation), ignored, len(matrix.data)
+        lower, upper = (
+            rows_of(rescaled(triangle, self._scales, self._scales, np.float32), np.float32)
+            for triangle in _triangles(matrix, diagonal)
+        )
+        self._splitting = lower, upper, (matrix.data[diagonal] * self._scales**2 - 2).astype(np.float32)
+        self._off = np.empty((0, len(scales)), np.float32)
+        if ignored is not None:
+            images = [self._substituted(ignored[k : k + NARROW]) for k in range(0, len(ignored), NARROW)]
+            self._off = orthonormal_rows(np.concatenate(images)).astype(np.float32)
 
-    def transformed(self, right: Array) -> Array:
-        """Turn a right-hand side, in place, into that of the preconditioned system."""
-        right *= self._relaxation
-        return _project(self._substitute(0, right), self._off)
+    def _panels(self, width: int) -> tuple[Array, ...]:
+        return tuple(new_block((6, len(self._scales), width), np.float32))
 
-    def times(self, block: Array, out: Array) -> Array:
-        """Put the product with `block` in `out`, and return the solution that `block` stands for."""
-        solution = self._substitute(1, block[::-1].copy())[::-1].copy()
-        np.multiply(solution, self._diagonal, out=out)
-        out += block
-        self._substitute(0, out)
-        out += solution
-        _project(out, self._off)
-        return solution
+    def _substituted(self, rows: Array) -> Array:
+        panels = self._panels(NARROW)
+        _fill(panels[1], rows.T, self._scales / self._scales.max())
+        loops.relaxed_start(self._splitting, self._off, panels, False)
+        return panels[1][:, : len(rows)].T.astype(float)
 
-    def _substitute(self, half: int, block: Array) -> Array:
-        size, width = block.shape
-        routines().csr_substitute(size, size, width, *self._halves[half], block.ravel(), block.ravel())
-        return block
+    def solve(
+        self, right: Array, guess: Array | None, tolerance: float, pulse: Callable[[], None]
+    ) -> Array | None:
+        """Solve for an (n, k) block, to a relative `tolerance` in the matrix's norm.
 
+        Return None on meeting curvature that is not positive.
+        """
+        size, count = right.shape
+        wide = count > WIDE and self._entries > LONG_ROWS * size
+        width = NARROW if count <= PANEL else WIDE if wide else PANEL
+        solution, spare = new_block(right.shape, right.dtype), []
 
-def solve_block(
-    operator: Relaxed, right: Array, guess: Array | None, tolerance: float, pulse: Callable[[], None]
-) -> Array | None:
-    """Solve for all columns as one system, to a relative `tolerance` in the matrix's norm.
+        def solve_columns(first: int) -> bool:
+            try:
+                panels = spare.pop()
+            except IndexError:
+                panels = self._panels(width)
+            columns = slice(first, first + width)
+            start = None if guess is None else guess[:, columns]
+            solved = self._solve_panel(right[:, columns], start, solution[:, columns], panels, tolerance, pulse)
+            spare.append(panels)
+            return solved
 
-    The arrays are contiguous and are overwritten. Return None on meeting curvature that is not positive.
-    """
-    plain, image = operator.plain, np.empty_like(right)
-    residual, solution, energy = plain.project(right).copy(), np.zeros_like(right), 0.0
-    if guess is not None:
-        along, curvature = _dot(plain.project(guess), right), _dot(guess, plain.times(guess, image))
-        if curvature > 0:
-            add_scaled(along / curvature, guess, solution)
-            add_scaled(-along / curvature, image, residual)
-            energy = along**2 / curvature
-    pushed = right - residual if energy else None  # the matrix times the start
-    residual = operator.transformed(residual)
-    direction, norm = residual.copy(), _dot(residual, residual)
-    gains: list[float] = []
-    floor = 1e-12 * _dot(right, right)
-    while norm > floor and len(gains) < MAX_STEPS:
-        pulse()
-        step = operator.times(direction, image)
-        if not (curvature := _dot(direction, image)) > 0:
+        if not all(in_parallel(solve_columns, range(0, count, width), 4 * self._entries * count)):
             return None
-        add_scaled(norm / curvature, step, solution)
-        add_scaled(-norm / curvature, image, residual)
-        # The squared error in the matrix's norm is the sum of all gains to come (Hestenes and Stiefel).
-        gains.append(norm**2 / curvature)
-        recent = 1 + len(gains) // 5
-        if len(gains) >= recent and sum(gains[-recent:]) < tolerance**2 * (energy + sum(gains)):
-            break
-        norm, before = _dot(residual, residual), norm
-        direction *= norm / before
-        direction += residual
-    # With its length chosen best, the solution's product with `right` errs only in the second order.
-    if pushed is not None and (along := _dot(solution, right)) > 0:
-        solution *= 1 + (energy - _dot(solution, pushed)) / along
-    return plain.project(solution)
+        # To the last digit, or the witness could gain from those directions.
+        return project(solution, self._ignored)
+
+    def _solve_panel(
+        self,
+        right: Array,
+        guess: Array | None,
+        out: Array,
+        panels: tuple[Array, ...],
+        tolerance: float,
+        pulse: Callable[[], None],
+    ) -> bool:
+        solution, residual, _, start, *_ = panels
+        _fill(residual, right, self._scales)
+        size, squares = 1.0, dot(residual, residual)
+        if not 1 / SINGLE_RANGE < squares < SINGLE_RANGE:
+            size = float(abs(right * self._scales[:, None]).max()) or 1.0
+            _fill(residual, right, self._scales / size)
+            squares = dot(residual, residual)
+        if guess is not None:
+            _fill(solution, guess, 1 / (size * self._scales))
+        energy, norm = loops.relaxed_start(self._splitting, self._off, panels, guess is not None)
+
+        kept = 0.0
+        gains: list[float] = []
+        while norm > 1e-12 * squares and len(gains) < MAX_STEPS:
+            pulse()
+            curvature, left = loops.relaxed_step(self._splitting, self._off, panels, kept, norm)
+            if not curvature > 0:
+                return False
+            # The squared error in the matrix's norm is the sum of all gains to come (Hestenes and Stiefel).
+            gains.append(norm**2 / curvature)
+            recent = 1 + len(gains) // 5
+            if sum(gains[-recent:]) < tolerance**2 * (energy + sum(gains)):
+                break
+            norm, kept = left, left / norm
+
+        # Lengthen the solution, so that its product with `right` errs only in the second order.
+        best = energy + sum(gains)
+        if energy and (along := best - dot(start, residual)) > 0:
+            size *= best / along
+        scaled_rows(solution[:, : out.shape[1]], size * self._scales, out)
+        return True
+
+    def is_definite(self, rng: np.random.Generator, most_steps: int, pulse: Callable[[], None]) -> bool | None:
+        """Test the matrix, and wrongly pass it with at most `FAILURE_PROBABILITY`. None if it is too close.
+
+        Steps of positive length never shrink the residual along an eigenvector u whose eigenvalue is not
+        positive. From k Gaussian columns G, |u'G|^2 < 2 t has probability below t^(k/2) / (k/2)!.
+        """
+        half, runs = NARROW // 2, 2
+        target = 2 * (FAILURE_PROBABILITY ** (1 / runs) * math.factorial(half)) ** (1 / half)
+
+        def run(seed: int) -> bool | None:
+            panels = self._panels(NARROW)
+            panels[0].fill(0)
+            residual = np.random.default_rng(seed).standard_normal(dtype=np.float32, out=panels[1])
+            project(residual, self._off)
+            norm, kept, length = dot(residual, residual), 0.0, 0.0
+            for _ in range(most_steps):
+                if norm < target:
+                    return True
+                pulse()
+                length = norm + kept**2 * length  # the direction's, squared
+                curvature, left = loops.relaxed_step(self._splitting, self._off, panels, kept, norm)
+                if not curvature > RESOLVED * length:
+                    return False if curvature < -RESOLVED * length else None
+                norm, kept = left, left / norm
+            return None
+
+        found = in_parallel(run, rng.integers(2**63, size=runs).tolist(), 1000 * self._entries)
+        return False if False in found else None if None in found else True
 
 
-def _project(block: Array, off: Array | None) -> Array:
-    if off is not None:
-        block -= np.dot(off, off.T @ block)
-    return block
+def orthonormal_rows(rows: Array) -> Array:
+    """Return orthonormal rows with the span of these, which are independent."""
+    if len(rows) == 1:
+        return rows / np.linalg.norm(rows)
+    return np.ascontiguousarray(np.linalg.qr(rows.T)[0].T)
 
 
-def _dot(left: Array, right: Array) -> float:
-    return float(np.vdot(left, right))
+def _triangles(matrix: Matrix, diagonal: Array) -> list[Matrix]:
+    """Return the strict lower and upper triangle, by cutting each row in three."""
+    size = len(diagonal)
+    pointers = np.empty(3 * size + 1, np.int32)
+    pointers[0::3], pointers[1::3], pointers[2::3] = narrow(matrix.indptr), diagonal, diagonal + 1
+    thirds = sp.csr_array((matrix.data, matrix.indices, pointers), (3 * size, size))
+    return [taken_rows(thirds, np.arange(first, 3 * size, 3, dtype=np.int32)) for first in (0, 2)]
+
+
+def _fill(panel: Array, columns: Array, scales: Array) -> None:
+    """Put scaled columns into a panel, and zeros beside them."""
+    if columns.shape[1] < panel.shape[1]:
+        panel.fill(0)
+    scaled_rows(columns, scales, panel[:, : columns.shape[1]])

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, eigvalsh_tridiagonal
 
-from sdpcli.linalg.products import add_scaled
+from sdpcli.kernels.dense import add_outer, combined, dot
 from sdpcli.model.arrays import Array
 
 Operator = Callable[[Array], Array]
@@ -24,7 +24,7 @@ ALL_VALUES_UP_TO = 60
 class Lanczos:
     """The Lanczos recurrence for a Hermitian operator A, or for the pencil (A, M) given `solve` = M^-1.
 
-    It can be continued, and stores a basis only with `keep`. Ritz values lie inside the spectrum, so they
+    It can be continued, and stores a basis only for `keep` steps, of real vectors. Ritz values lie inside the spectrum, so they
     bound nothing by themselves: see `relative_error`. With `solve`, `start` is a right-hand side M v.
     `times` returns a new array. The recurrence ends at a coupling of `breakdown`, or else of rounding.
     """
@@ -35,11 +35,11 @@ class Lanczos:
         start: Array,
         solve: Operator | None = None,
         *,
-        keep: bool = False,
+        keep: int = 0,
         breakdown: float | None = None,
     ) -> None:
-        self._times, self._solve, self._keep, self._breakdown = times, solve, keep, breakdown
-        self._basis: list[Array] = []
+        self._times, self._solve, self._breakdown = times, solve, breakdown
+        self._basis = np.empty((keep, len(start)), start.dtype)
         self.diagonal: list[float] = []
         self.couplings: list[float] = []
         self.residual = start
@@ -56,21 +56,21 @@ class Lanczos:
         for _ in range(steps):
             image = self.residual
             vector = image if self._solve is None else self._solve(image)
-            norm = math.sqrt(max(float(np.vdot(vector, image).real), 0.0))
+            norm = math.sqrt(max(_inner(vector, image), 0.0))
             rounding = precision * abs(self.diagonal[-1]) if self.diagonal else 0.0
             if not norm > (self._breakdown or rounding):
                 self.exhausted = True
                 break
             image = image * (1 / norm)
             vector = image if self._solve is None else vector / norm
-            if self._keep:
-                self._basis.append(vector)
+            if len(self._basis):
+                self._basis[self.steps] = vector
             residual = self._times(vector)
             if self._previous is not None:
-                add_scaled(-norm, self._previous, residual)
+                _subtract(norm, self._previous, residual)
                 self.couplings.append(norm)
-            self.diagonal.append(float(np.vdot(vector, residual).real))
-            add_scaled(-self.diagonal[-1], image, residual)
+            self.diagonal.append(_inner(vector, residual))
+            _subtract(self.diagonal[-1], image, residual)
             self.residual, self._previous = residual, image
         return self
 
@@ -88,16 +88,21 @@ class Lanczos:
         )
         return least, greatest
 
-    def lowest_vectors(self, count: int) -> Array:
-        """Return the Ritz vectors of up to `count` least Ritz values, as columns. This needs `keep`."""
-        wanted = 0, min(count, self.steps) - 1
-        weights = eigh_tridiagonal(self.diagonal, self.couplings, select="i", select_range=wanted)[1]
-        total = np.zeros((len(self.residual), weights.shape[1]), self.residual.dtype)
-        for start in range(0, self.steps, 16):
-            total += np.array(self._basis[start : start + 16]).T @ weights[start : start + 16].astype(
-                total.dtype
-            )
-        return total
+    def lowest_vector(self) -> Array:
+        """Return the Ritz vector of the least Ritz value. This needs `keep`."""
+        weights = eigh_tridiagonal(self.diagonal, self.couplings, select="i", select_range=(0, 0))[1][:, 0]
+        return add_outer(self._basis[: self.steps], weights, np.zeros_like(self.residual))
+
+
+def _inner(left: Array, right: Array) -> float:
+    return dot(left, right) if left.dtype.kind == right.dtype.kind == "f" else float(np.vdot(left, right).real)
+
+
+def _subtract(factor: float, vector: Array, out: Array) -> None:
+    if out.dtype == vector.dtype and out.dtype.kind == "f" and out.flags.c_contiguous:
+        combined(1.0, out, -factor, vector, out)
+    else:
+        out -= factor * vector
 
 
 def steps_needed(size: int, error: float) -> int:

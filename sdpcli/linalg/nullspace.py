@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack, solve_triangular
 
-from sdpcli.linalg.factor import SparseFactor, factor_within
+from sdpcli.kernels.factor import SparseFactor, factor_within
+from sdpcli.kernels.ordering import component_labels
 from sdpcli.model.arrays import Array, Matrix, to_dense
 
 SINGULAR = 1e-13
@@ -99,11 +100,9 @@ def _sparse_kernel(matrix: Matrix) -> tuple[Matrix, Array]:
 
 def _laplacian_kernel(matrix: Matrix, anchored: Array) -> tuple[Matrix, Array]:
     """A diagonally dominant M-matrix vanishes only on components whose rows all sum to zero."""
-    from scipy.sparse.csgraph import connected_components
-
     graph = matrix.copy()
     graph.eliminate_zeros()
-    labels = connected_components(graph, connection="strong")[1]
+    labels = component_labels(graph)
     floating = np.bincount(labels, anchored) == 0
     members = np.flatnonzero(floating[labels])
     _, first, column = np.unique(labels[members], return_index=True, return_inverse=True)
@@ -114,11 +113,11 @@ def _vanishing_pivots(matrix: Matrix, factor: SparseFactor) -> Array:
     """Return the rows whose pivots are due to nothing but a small shift of the unit diagonal."""
     on_diagonal = matrix.indices == np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     factor.update(matrix.data + SINGULAR / 8 * on_diagonal)
-    small = factor.pivots_by_row()
+    small = factor.pivots
     if small.min() > CLEAR:
         return np.empty(0, int)
     factor.update(matrix.data + SINGULAR * on_diagonal)
-    return np.flatnonzero(factor.pivots_by_row() > 3 * abs(small))
+    return np.flatnonzero(factor.pivots > 3 * abs(small))
 
 
 def _unscaled(basis: Array, scales: Array, ground: Array) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sdpcli.linalg.products import even_slices, in_parallel, one_blas_thread
+from sdpcli.kernels.threads import even_slices, in_parallel, one_blas_thread
 from sdpcli.model.arrays import CHUNK_ENTRIES, Array, squared_row_norms
 
 SHARES = 4

@@ -2,7 +2,8 @@
 
 A block offers the two linear maps that every method is built on: `combine`, x -> sum_i x_i A_i, and its
 adjoint `inner`, W -> (<A_i, W>)_i. Arrays are float64 or complex128, and are checked once, by
-`sdpcli.model.checks`, so nothing here checks them again.
+`sdpcli.model.checks`, so nothing here checks them again. A witness part may be in single precision, but its
+products are always taken in double.
 """
 
 from abc import ABC, abstractmethod
@@ -14,6 +15,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.kernels.sparse import row_forms, squared_images
 from sdpcli.model.arrays import (
     Array,
     Matrix,
@@ -139,8 +141,10 @@ class Block(ABC):
         if part.ndim == 1:
             return float(self.bound_diagonal() @ part)
         if self.bound is None or self.bound.ndim == 1:
-            return float(self.bound_diagonal() @ squared_row_norms(part))
-        return float(np.vdot(part, self.bound @ part).real)
+            return float(self.bound_diagonal() @ _diagonal(part))
+        if _suits_kernels(self.bound, part):
+            return float(row_forms(self.bound, part).sum())
+        return float(np.vdot(_double(part), self.bound @ _double(part)).real)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +174,7 @@ class DiagonalBlock(Block):
         return diagonal_matrix(self.matrix @ x)
 
     def inner(self, part: Array) -> Array:
-        return self.matrix.T @ (part if part.ndim == 1 else squared_row_norms(part))
+        return self.matrix.T @ (part if part.ndim == 1 else _diagonal(part))
 
     def diagonals(self) -> Matrix:
         return self.matrix
@@ -224,8 +228,10 @@ class FactoredBlock(Block):
 
     def inner(self, part: Array) -> Array:
         if sp.issparse(self.vectors) and (part.ndim == 1 or self.is_diagonal):
-            return self.sum_by_owner(self._squares() @ (part if part.ndim == 1 else squared_row_norms(part)))
-        each, conjugate = np.empty(self.vectors.shape[0]), np.ascontiguousarray(part.conj())
+            return self.sum_by_owner(self._squares() @ (part if part.ndim == 1 else _diagonal(part)))
+        if _suits_kernels(self.vectors, part):
+            return self.sum_by_owner(squared_images(self.vectors, part))
+        each, conjugate = np.empty(self.vectors.shape[0]), np.ascontiguousarray(_double(part).conj())
         cached = (
             6 if isinstance(self.vectors, np.ndarray) and part.ndim == 2 else 1
         )  # images that stay in cache
@@ -319,6 +325,7 @@ class SparseBlock(Block):
     def inner(self, part: Array) -> Array:
         if part.ndim == 1:
             return self.diagonals().T @ part
+        part = _double(part)
         # With more entries than W W* has, forming it once is cheaper than one dot product an entry.
         gram = part.conj() @ part.T * (2 - np.eye(self.size)) if self.size**2 <= 4 * len(self.value) else None
         total = np.zeros(self.variables)
@@ -381,6 +388,7 @@ class DenseBlock(Block):
     def inner(self, part: Array) -> Array:
         if part.ndim == 1:
             return self.diagonals().T @ part
+        part = _double(part)
         return (self._flat() @ (part.conj() @ part.T).ravel()).real
 
     def diagonals(self) -> Matrix:
@@ -392,6 +400,21 @@ class DenseBlock(Block):
 
     def _flat(self) -> Array:
         return self.matrices.reshape(self.variables, self.size**2)
+
+
+def _double(part: Array) -> Array:
+    return part.astype(np.result_type(part, np.float64), copy=False)
+
+
+def _diagonal(factor: Array) -> Array:
+    """Return the diagonal of W W*, in double precision."""
+    if factor.dtype == np.float32:
+        return squared_images(diagonal_matrix(np.ones(len(factor))), factor)
+    return squared_row_norms(_double(factor))
+
+
+def _suits_kernels(matrix: Matrix, part: Array) -> bool:
+    return getattr(matrix, "format", "") == "csr" and matrix.dtype == np.float64 and part.dtype.kind == "f"
 
 
 def _renumbering(indices: Array, variables: int) -> Array:

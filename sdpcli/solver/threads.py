@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from sdpcli.backends.pattern import term_count
-from sdpcli.linalg.products import available_cores, blas_libraries, using_threads
+from sdpcli.kernels.threads import available_cores, blas_libraries, using_threads
 from sdpcli.model.instance import Instance
 
 THREADED_PRODUCTS = 2e8

@@ -3,13 +3,13 @@
 import math
 import operator
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
+from sdpcli.kernels.threads import available_cores, in_parallel, using_threads
 from sdpcli.model.certificate import LOOSENESS, Certificate
 from sdpcli.model.instance import Chunked
 from sdpcli.model.objective import Objective
@@ -48,11 +48,9 @@ def verify(certificate: Certificate, instance: Chunked) -> Verdict:
         partial(quietly(check_witness), data, witness, certificate.lower, infeasible),
         partial(quietly(_check_x), data, certificate),
     ]
-    if witness is not None and sum(part.size for part in witness.packing + witness.covering) > LARGE_WITNESS:
-        with ThreadPoolExecutor(2) as pool:
-            below, above = pool.map(operator.call, checks)
-    else:
-        below, above = map(operator.call, checks)
+    entries = 0 if witness is None else sum(part.size for part in witness.packing + witness.covering)
+    with using_threads(available_cores()):
+        below, above = in_parallel(operator.call, checks, math.inf if entries > LARGE_WITNESS else 0)
     found = together([*map(refuted, faults), below, above])
     lower, upper = certificate.lower if below.holds else 0.0, certificate.upper if above.holds else None
     if (certificate.excess or 1) > 1 + LOOSENESS and above.assurance == "conditional":

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from sdpcli.kernels.factor import SparseFactor, factor_within
 from sdpcli.model.arrays import Array, Matrix
 from sdpcli.verify.balls import Ball, gamma
 
@@ -22,6 +23,9 @@ UNDERFLOW = 1e-200
 """More than underflow can add to a row of E, while entries and pivots are below `LARGEST`."""
 
 LARGEST = 1e40
+
+AMPLE_SHIFT = 2.0**-30
+"""Above most errors and below most margins, so that with it one factorisation usually settles the matter."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,9 @@ def by_cholesky(matrix: Ball) -> Outcome:
         shifted = mid.copy()
         np.fill_diagonal(shifted, diagonal)
         lower = _cholesky(shifted)
-        return None if lower is None else _error(abs(lower), np.ones(size), np.count_nonzero(lower, axis=1))
+        if lower is None:
+            return None
+        return _error(abs(lower) @ abs(lower).sum(axis=0), np.count_nonzero(lower, axis=1))
 
     if _shift_suffices(matrix, np.zeros(size), factor):
         return Outcome(True)
@@ -67,39 +73,49 @@ def by_stacked_cholesky(stack: Ball) -> Array:
     return positive & (error <= shift).all(axis=1)
 
 
-def by_ldl(matrix: Ball, ignored: Ball) -> Outcome:
-    """Decide a sparse symmetric ball M off the rows Q of `ignored`, by the inertia of [[M, Q'], [Q, 0]].
+class Bordered:
+    """A sparse symmetric ball M beside the rows Q of `ignored`: the matrix [[M, Q'], [Q, 0]].
 
     That has n positive eigenvalues only if M is positive definite where Q y = 0.
     """
-    import qdldl
 
-    size, border = matrix.mid.shape[0], len(ignored.mid)
-    if border:
-        matrix = Ball(_bordered(matrix.mid, ignored.mid), _bordered(matrix.radius, ignored.radius))
-    above = sp.triu(matrix.mid, 1, format="csc")
-    suspects = []
+    def __init__(self, matrix: Ball, ignored: Ball) -> None:
+        self._size, self._ignored = matrix.mid.shape[0], ignored.mid
+        if len(ignored.mid):
+            matrix = Ball(_bordered(matrix.mid, ignored.mid), _bordered(matrix.radius, ignored.radius))
+        self._matrix, self._pattern = matrix, _with_diagonal(matrix.mid)
 
-    def factor(diagonal: Array) -> Array | None:
-        if not diagonal.all():
+    def analysed(self, budget: float) -> SparseFactor | None:
+        """Return a factor for the pattern, unless it would take more than `budget` multiplications."""
+        return factor_within(self._pattern, budget)
+
+    def by_ldl(self, factor: SparseFactor) -> Outcome:
+        pattern, size, border = self._pattern, self._size, len(self._ignored)
+        on_diagonal = pattern.indices == np.repeat(np.arange(size + border), np.diff(pattern.indptr))
+        values, suspects = pattern.data.copy(), []
+
+        def errors(diagonal: Array) -> Array | None:
+            values[on_diagonal] = diagonal
+            if (negative := factor.update(values)) is None:
+                return None
+            if negative > border:
+                suspects.append(self._negative_direction(factor))
+                return None
+            sums, counts, residuals = factor.magnitudes()
+            return _error(sums, counts, residuals) if abs(factor.pivots).max() < LARGEST else None
+
+        shift = np.r_[np.zeros(size), np.full(border, BORDER_SHIFT)]
+        return Outcome(_shift_suffices(self._matrix, shift, errors), suspects[-1] if suspects else None)
+
+    def _negative_direction(self, factor: SparseFactor) -> Array | None:
+        """The form is negative on some columns of inv(L'), and some combination of them has Q y = 0."""
+        rows = np.flatnonzero(factor.pivots < 0)[: len(self._ignored) + 1]
+        units = np.zeros((len(factor.pivots), len(rows)))
+        units[rows, np.arange(len(rows))] = 1
+        columns = factor.solve(factor.root_times(units))[: self._size]
+        if not np.isfinite(columns).all():
             return None
-        try:
-            solver = qdldl.Solver(sp.csc_matrix(above + sp.diags_array(diagonal)), upper=True)
-        except RuntimeError:  # a pivot is zero
-            return None
-        lower, pivots, order = solver.factors()
-        lower, position = sp.csc_array(lower) + sp.eye_array(len(pivots), format="csc"), np.argsort(order)
-        if np.count_nonzero(pivots > 0) >= size:
-            return _error(abs(lower), abs(pivots), np.bincount(lower.indices))[position]
-        # The form is negative on these columns of inv(L'), and some combination of them has Q y = 0.
-        negative = lower[:, np.flatnonzero(pivots < 0)[: border + 1]].toarray()[position]
-        columns = np.array([solver.solve(column)[:size] for column in negative.T]).reshape(-1, size).T
-        if np.isfinite(columns).all() and columns.shape[1] > border:
-            suspects.append(columns @ la.svd(ignored.mid @ columns)[2][-1] if border else columns[:, 0])
-        return None
-
-    proved = _shift_suffices(matrix, np.r_[np.zeros(size), np.full(border, BORDER_SHIFT)], factor)
-    return Outcome(proved, suspects[0] if suspects else None)
+        return columns @ la.svd(self._ignored @ columns)[2][-1] if len(self._ignored) else columns[:, 0]
 
 
 def _shift_suffices(matrix: Ball, shift: Array, factor: Callable[[Array], Array | None]) -> bool:
@@ -109,6 +125,10 @@ def _shift_suffices(matrix: Ball, shift: Array, factor: Callable[[Array], Array 
     None if the pivots have the wrong signs.
     """
     diagonal = (Ball(matrix.mid.diagonal()) - Ball(Ball(matrix.radius).sums().upper)).lower
+    if diagonal.dtype == np.float64:
+        error = factor((Ball(diagonal) - Ball(shift + AMPLE_SHIFT)).lower)
+        if error is not None and (error <= shift + AMPLE_SHIFT).all():
+            return True
     shift = shift + gamma(8, diagonal.dtype)
     for _ in range(4):
         error = factor((Ball(diagonal) - Ball(shift.astype(diagonal.dtype))).lower)
@@ -120,12 +140,11 @@ def _shift_suffices(matrix: Ball, shift: Array, factor: Callable[[Array], Array 
     return False
 
 
-def _error(lower: Matrix, pivots: Array, counts: Array) -> Array:
-    """Bound the row sums of gamma |L| |D| |L'|. The last factor covers the rounding made here."""
-    sums = lower @ (pivots * lower.sum(axis=0))
-    if not max(sums.max(), pivots.max()) < LARGEST:
+def _error(sums: Array, counts: Array, residuals: Array | float = 0.0) -> Array:
+    """Bound the row sums of |E|, given those of |L| |D| |L'|. The last factor covers their own rounding."""
+    if not sums.max() < LARGEST:
         return sums * np.inf
-    return (gamma(counts + 2, sums.dtype) * sums + UNDERFLOW) * (1 + gamma(2 * len(sums) + 8, float))
+    return (gamma(counts + 2, sums.dtype) * sums + residuals + UNDERFLOW) * (1 + gamma(2 * len(sums) + 8, float))
 
 
 def _cholesky(matrix: Array) -> Array | None:
@@ -139,6 +158,14 @@ def _cholesky(matrix: Array) -> Array | None:
             return None
         matrix[j:, j] = column / np.sqrt(column[0])
     return np.tril(matrix)
+
+
+def _with_diagonal(matrix: Matrix) -> Matrix:
+    """Return the entries off the diagonal as they are, sorted, with a place for each diagonal one."""
+    ones = sp.eye_array(matrix.shape[0], format="csr")
+    whole = sp.csr_array(matrix + ones * (1 + 2 * abs(matrix.diagonal()).max()))
+    whole.sum_duplicates()
+    return whole
 
 
 def _bordered(matrix: Matrix, rows: Array) -> Matrix:

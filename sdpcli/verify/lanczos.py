@@ -1,28 +1,27 @@
 """A randomised test of positive definiteness, for matrices whose factor would not fit.
 
-It is the Lanczos process in its conjugate gradient form, started from a Gaussian vector g. If M has a unit
-eigenvector u with eigenvalue <= 0, steps of positive length never shrink the residual along u. So a residual
-that falls below t shows |u'g| < t, which has probability less than t. The steps needed follow from the
-margin that there is, and unlike a bound on Ritz values the argument survives rounding.
+It is the Lanczos process in its conjugate gradient form, started from k Gaussian columns G, as one system. If M
+has a unit eigenvector u with eigenvalue <= 0, steps of positive length never shrink the residual along u. So a
+residual that falls below t shows |u'G| < t, which has probability less than (t^2 / 2)^(k/2) / (k/2)!. The steps
+needed follow from the margin that there is, and unlike a bound on Ritz values the argument survives rounding.
 """
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from itertools import takewhile
-from threading import Event
+import math
+from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix
+from sdpcli.kernels.dense import add_outer, along, combined, dot
+from sdpcli.kernels.sparse import narrowed, product
+from sdpcli.model.arrays import Array
 from sdpcli.verify.balls import Ball, gamma
 from sdpcli.verify.factor import Outcome
 
 FAILURE = 1e-9
 """The most probability with which `verify` accepts a false inequality."""
 
-RUNS = (2, 6)
-"""Independent runs that share the probability. More runs tolerate more rounding, and take more steps."""
+COLUMNS = (2, 8)
+"""Those of the first run, and of a second. More columns tolerate more rounding, and cost more a step."""
 
 ATTEMPTS = 6
 """One inequality is put to this test at most so many times."""
@@ -30,21 +29,18 @@ ATTEMPTS = 6
 MAX_STEPS = 50_000
 """In one run."""
 
-PANEL = 1 << 15
-
 
 def by_lanczos(matrix: Ball, left: Ball, right: Ball, budget: float) -> Outcome:
     """Decide the sparse symmetric ball M + U'X + X'U, where U is `left` and X is `right`, of few rows.
 
     A run is given up after `budget` multiplications.
     """
-    mid, size = matrix.mid, matrix.mid.shape[0]
+    mid, size = narrowed(matrix.mid), matrix.mid.shape[0]
     outer, inner = np.r_[left.mid, right.mid], np.r_[right.mid, left.mid]
 
-    panels = _by_panels(mid)
-
     def times(vector: Array) -> Array:
-        return panels @ vector + (inner @ vector) @ outer if len(outer) else panels @ vector
+        image = product(mid, vector)
+        return add_outer(outer, along(inner, vector), image) if len(outer) else image
 
     # `error` bounds |times(p) - (exact matrix) p| / |p|.
     terms = np.diff(mid.indptr).max()
@@ -56,55 +52,32 @@ def by_lanczos(matrix: Ball, left: Ball, right: Ball, budget: float) -> Outcome:
 
     rng = np.random.default_rng()  # from the operating system, so that no certificate can anticipate it
     steps = int(min(MAX_STEPS, budget / (mid.nnz + outer.size + 4 * size)))
-    finished = Event()
-
-    def run(start: Array, target: float) -> Outcome | None:
-        with np.errstate(all="ignore"):
-            return _run(times, error, start, target, takewhile(lambda _: not finished.is_set(), range(steps)))
-
-    with ThreadPoolExecutor(2) as pool:
-        try:
-            for runs in RUNS:
-                targets = [(FAILURE / ATTEMPTS / len(RUNS)) ** (1 / runs)] * runs
-                outcomes = pool.map(run, rng.standard_normal((runs, size)), targets)
-                outcome = next((found for found in outcomes if not (found and found.proved)), Outcome(True))
-                if outcome is not None:
-                    return outcome
-        finally:
-            finished.set()  # also on Ctrl-C, which would otherwise wait for the runs
+    for columns in COLUMNS:
+        target = math.sqrt(2 * (FAILURE / ATTEMPTS / len(COLUMNS) * math.factorial(columns // 2)) ** (2 / columns))
+        if (outcome := _run(times, error, rng.standard_normal((size, columns)), target, steps)) is not None:
+            return outcome
     return Outcome(False)
 
 
-def _by_panels(matrix: Matrix) -> Matrix:
-    """Order the entries so that a product reads the vector one cache's worth at a time."""
-    if matrix.shape[0] <= 4 * PANEL:
-        return matrix
-    entries = matrix.tocoo()
-    order = np.argsort((entries.col // PANEL).astype(np.uint16), kind="stable")
-    return sp.coo_array((entries.data[order], (entries.row[order], entries.col[order])), matrix.shape)
-
-
 def _run(
-    times: Callable[[Array], Array], error: float, residual: Array, target: float, steps: Iterable[int]
+    times: Callable[[Array], Array], error: float, residual: Array, target: float, steps: int
 ) -> Outcome | None:
     """Bring the residual below `target`. Return None if rounding could have done that."""
-    direction, squared = residual.copy(), residual @ residual
+    direction, squared = residual.copy(), dot(residual, residual)
     drift, unit = 0.0, gamma(1, float)
-    for _ in steps:
+    for _ in range(steps):
         image = times(direction)
-        curvature = direction @ image
+        curvature = dot(direction, image)
         if not curvature > 0:
-            return Outcome(False, direction)
-        step, before, length = squared / curvature, squared, np.sqrt(direction @ direction)
-        image *= step
-        residual -= image
-        squared = residual @ residual
+            return Outcome(False, direction[:, np.einsum("ij,ij->j", direction, image).argmin()])
+        step, before, length = squared / curvature, squared, np.sqrt(dot(direction, direction))
+        combined(1.0, residual, -step, image, residual)
+        squared = dot(residual, residual)
         # What this step's rounding can take from u'r, and what the last step's took from u'p.
         drift += step * error * length + 2 * unit * (np.sqrt(before) + np.sqrt(squared) + length)
         if np.sqrt(squared) + drift < target:
             return Outcome(True)
         if not drift < 0.9 * target:
             return None
-        direction *= squared / before
-        direction += residual
+        combined(squared / before, direction, 1.0, residual, direction)
     return Outcome(False)

@@ -1,13 +1,14 @@
 """Decide whether every matrix in a ball is positive semidefinite off the ignored directions."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.model.arrays import Array
 from sdpcli.verify.balls import Ball, values
 from sdpcli.verify.directions import orthonormal, project, unit_rows
-from sdpcli.verify.factor import Outcome, by_cholesky, by_ldl, by_stacked_cholesky
-from sdpcli.verify.fill import factor_work
+from sdpcli.verify.factor import Bordered, Outcome, by_cholesky, by_stacked_cholesky
 from sdpcli.verify.lanczos import by_lanczos
 from sdpcli.verify.verdict import Assurance
 
@@ -16,12 +17,12 @@ DENSE_UP_TO = 2500
 EXTENDED_UP_TO = 1500
 """Rows up to which a sparse matrix is made dense: at once, where that is quicker, in extended precision."""
 
-DENSE_SPEED = 30
-"""How many times faster a dense factorisation multiplies than a sparse one."""
+QUICK_WORK = 2e10
+PATIENT_WORK = 3e11
+"""The multiplications up to which a sparse factorisation comes before the randomised test, and after."""
 
-QUICK_WORK = 6e9
-PATIENT_WORK = 6e10
-"""The estimated work up to which a sparse factorisation is tried before the randomised test, and after."""
+RANDOMISED_WORK = 3e10
+"""The multiplications after which a run of the randomised test is given up."""
 
 
 def balancing(*matrices: Ball) -> Array:
@@ -43,11 +44,9 @@ def prove(matrix: Ball, ignore: Array, scale: Array) -> tuple[Assurance | None, 
     if not all(np.isfinite(values(part.magnitude)).all() for part in (matrix, ignored)):
         return None, None
     suspect = None
-    methods, budget = _plan(matrix)
-    for method in methods:
-        outcome = _apply(method, matrix, ignored, budget)
+    for assurance, outcome in _attempts(matrix, ignored):
         if outcome.proved:
-            return "probabilistic" if method == "lanczos" else "proved", None
+            return assurance, None
         if outcome.suspect is not None:
             suspect = outcome.suspect.astype(scale.dtype)
             if is_negative(matrix, ignored, suspect):
@@ -74,31 +73,37 @@ def is_negative(matrix: Ball, ignored: Ball, vector: Array) -> bool:
     return bool((column.T @ (matrix @ column)).upper[0, 0] < 0)
 
 
-def _plan(matrix: Ball) -> tuple[list[str], float]:
-    """Return the methods to try, in order, and the work that the randomised test may take."""
+def _attempts(matrix: Ball, ignored: Ball) -> Iterator[tuple[Assurance, Outcome]]:
+    """Try the methods that suit the matrix, in turn. Yield what each would show, and how it ended."""
     size = matrix.mid.shape[0]
     if matrix.mid.dtype != np.float64:
-        return ["cholesky"] if size <= EXTENDED_UP_TO else [], 0
+        if size <= EXTENDED_UP_TO:
+            yield "proved", _by_cholesky(matrix, ignored)
+        return
     if size <= ALWAYS_DENSE or not sp.issparse(matrix.mid):
-        return ["cholesky"], 0
-    work = factor_work(matrix.mid)
+        yield "proved", _by_cholesky(matrix, ignored)
+        return
+    bordered = Bordered(matrix, ignored)
+    if factor := bordered.analysed(QUICK_WORK):
+        yield "proved", bordered.by_ldl(factor)
     if size <= DENSE_UP_TO:
-        return ["ldl", "cholesky"] if DENSE_SPEED * work < size**3 / 3 else ["cholesky", "ldl"], 0
-    if work <= QUICK_WORK:
-        return ["ldl", "lanczos"], QUICK_WORK / 4
-    return (["lanczos", "ldl"], work / 8) if work <= PATIENT_WORK else (["lanczos"], PATIENT_WORK / 2)
+        yield "proved", _by_cholesky(matrix, ignored)
+        return
+    yield "probabilistic", by_lanczos(matrix, *_completion(matrix, ignored), RANDOMISED_WORK)
+    if not factor and (factor := bordered.analysed(PATIENT_WORK)):
+        yield "proved", bordered.by_ldl(factor)
 
 
-def _apply(method: str, matrix: Ball, ignored: Ball, budget: float) -> Outcome:
-    if method == "ldl":
-        return by_ldl(matrix, ignored)
-    # U'X + X'U vanishes where U y = 0, whatever X is. This X makes M the identity along U, and uncouples it.
+def _completion(matrix: Ball, ignored: Ball) -> tuple[Ball, Ball]:
+    """Return U and X. U'X + X'U vanishes where U y = 0, and with it M is the identity along U, uncoupled."""
     basis = orthonormal(ignored, all_of_them=False)
     image = (matrix.mid @ basis.mid.T).T
-    partner = Ball((image @ basis.mid.T + np.eye(len(image))) / 2 @ basis.mid - image)
-    if method == "lanczos":
-        return by_lanczos(matrix, basis, partner, budget)
-    if not len(image):
+    return basis, Ball((image @ basis.mid.T + np.eye(len(image))) / 2 @ basis.mid - image)
+
+
+def _by_cholesky(matrix: Ball, ignored: Ball) -> Outcome:
+    basis, partner = _completion(matrix, ignored)
+    if not len(basis.mid):
         return by_cholesky(matrix.dense())
     half = basis.T @ partner
     return by_cholesky(matrix.dense() + (half + half.T))

@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from scipy.sparse import _sparsetools
 
 from sdpcli.linalg.compiled import PUBLIC, routines
-from sdpcli.linalg.factor import SparseFactor
-from sdpcli.linalg.products import add_product, add_scaled
+from sdpcli.kernels.factor import SparseFactor
+from sdpcli.kernels.sparse import add_product
 from sdpcli.solver.engines.primal_dual.matrices import SparseRows
 from tests.linalg.test_linalg import definite
 

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 from sdpcli.linalg import products
 from sdpcli.linalg.conjugate_gradients import Projected, Relaxed, Triangles, solve_block
-from sdpcli.linalg.factor import SparseFactor, separator_size
+from sdpcli.kernels.factor import SparseFactor, separator_size
 from sdpcli.linalg.lanczos import Lanczos, relative_error, steps_needed
 from sdpcli.linalg.nullspace import kernel
 from sdpcli.model.definite import matrix_defect

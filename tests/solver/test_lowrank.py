@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse as sp
 
 from sdpcli.formats.instances.files import read_instance
-from sdpcli.linalg.products import using_threads
+from sdpcli.kernels.threads import using_threads
 from sdpcli.model.arrays import to_dense
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
 from sdpcli.model.instance import Instance

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from sdpcli.formats.instances.files import read_instance
-from sdpcli.linalg.products import THREADED_WORK, using_threads
+from sdpcli.kernels.threads import THREADED_WORK, using_threads
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.instance import Instance
 from sdpcli.solver import driver

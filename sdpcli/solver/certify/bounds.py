@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-import scipy.sparse as sp
 
 from sdpcli.backends import means
-from sdpcli.linalg.products import trace_form
 from sdpcli.model.arrays import Array, row_chunks, squared_row_norms
 from sdpcli.model.blocks import Block
 from sdpcli.model.certificate import Witness
@@ -60,7 +58,7 @@ def prices(blocks: tuple[Block, ...], witness: Witness) -> tuple[Array, Array]:
 
 def side_inner(blocks: tuple[Block, ...], parts: tuple[Array, ...]) -> Array:
     """Return each variable's inner product with one side of a witness."""
-    return reduce(np.add, (block.inner(_double(part)) for block, part in zip(blocks, parts, strict=True)))
+    return reduce(np.add, (block.inner(part) for block, part in zip(blocks, parts, strict=True)))
 
 
 def inner_and_size(blocks: tuple[Block, ...], parts: tuple[Array, ...]) -> tuple[Array, Array]:
@@ -99,12 +97,7 @@ def empty_part(block: Block) -> Array:
 
 
 def _mass(block: Block, part: Array) -> float:
-    if block.has_mean:
-        return means.mass(block, _double(part))
-    real = not (block.is_complex or np.iscomplexobj(part))
-    if not (real and part.ndim == 2 and part.size > 1e5 and sp.issparse(block.bound)):
-        return block.bound_inner(_double(part))
-    return trace_form(sp.csr_array(block.bound), _double(part))
+    return means.mass(block, _double(part)) if block.has_mean else block.bound_inner(part)
 
 
 def _double(part: Array) -> Array:

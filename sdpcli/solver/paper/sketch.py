@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dposv
 
-from sdpcli.linalg.factor import SparseFactor
+from sdpcli.kernels.factor import SparseFactor
+from sdpcli.kernels.sparse import product
 from sdpcli.linalg.lanczos import Lanczos, steps_needed
-from sdpcli.linalg.products import product
 from sdpcli.model.arrays import Array, Matrix
 from sdpcli.model.errors import InputError
 from sdpcli.solver.paper import approximations

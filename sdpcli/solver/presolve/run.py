@@ -17,6 +17,7 @@ from sdpcli.solver.presolve.free import FreeVariables
 from sdpcli.solver.presolve.kernels import bound_kernel, common_cut, feels, fence, uncovered
 from sdpcli.solver.presolve.realify import realify
 from sdpcli.solver.presolve.reduction import Reduction
+from sdpcli.solver.presolve.renumbering import renumber
 from sdpcli.solver.presolve.restriction import DropRows, DropVariables, RowCut
 from sdpcli.solver.presolve.scaling import reciprocal, scale
 from sdpcli.solver.start import relative_traces, row_weights
@@ -45,6 +46,7 @@ class Presolved:
 def presolve(instance: Instance, rng: np.random.Generator, pulse: Callable[[], None]) -> Presolved:
     reduction = Reduction(instance).then(realify(instance))
     reduction = reduction.then(scale(reduction.problem))
+    reduction = reduction.then(renumber(reduction.problem))
     pulse()
     nulls = [bound_kernel(block) for block in reduction.problem.packing]
     reduction = reduction.then(_drop_forced(reduction.problem, nulls, rng))

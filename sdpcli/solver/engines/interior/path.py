@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from sdpcli.linalg.products import Result, in_parallel, one_blas_thread
+from sdpcli.kernels.threads import Result, in_parallel, one_blas_thread
 from sdpcli.model.arrays import Array
 from sdpcli.model.certificate import Witness
 from sdpcli.model.instance import Instance

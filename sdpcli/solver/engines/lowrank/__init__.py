@@ -146,10 +146,10 @@ class LowRank(Engine):
         return int(small.shape[1])
 
     def _offer_witness(self, factor: Array, stoppable: bool = True) -> None:
-        tick = self._tick if stoppable else lambda: None
-        tick()
+        if stoppable:
+            self._tick()
         stored = witness.stored_factor(self._form, factor)
-        lower = witness.lower_bound(self._form, stored, tick)
+        lower = witness.lower_bound(self._form, self.problem.covering[0], stored)
         cost_part = np.ones(1 if self.problem.packing[0].is_rows else (1, 1))
         self.search.offer_witness(Witness((cost_part,), (stored,)), lower)
 

@@ -6,27 +6,19 @@ at once, steps are over-relaxed, and a group of rows lies in a ball rather than 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from sdpcli.linalg.products import add_product, in_parallel
+from sdpcli.kernels import loops
+from sdpcli.kernels.dense import new_block, scaled_rows
+from sdpcli.kernels.sparse import add_product, rows_of
+from sdpcli.kernels.threads import free_threads
 from sdpcli.model.arrays import Array, Matrix, row_chunks, squared_row_norms
 from sdpcli.solver.engines.lowrank import tuning
 from sdpcli.solver.engines.lowrank.standard_form import UnitForm, rescaled
 
 TINY = 1e-18
 """The least divisor, relative to a row's strength. Its square is still a float32."""
-
-
-@dataclass(frozen=True)
-class _ColourClass:
-    """`damped` says that some of its rows are coupled, so that the order of its pieces matters."""
-
-    pieces: list[slice]
-    damped: bool
-    cost: float
 
 
 class Ascent:
@@ -55,8 +47,9 @@ class Ascent:
     def _set_up(self, dtype: type) -> None:
         form = self.form
         self._matrix = rescaled(form.coupling, 1 / form.strength, dtype=dtype)
-        self._damping: Array = _damping(form, self._matrix).astype(dtype)
-        self._classes = [self._prepare(rows) for rows in form.classes]
+        self._uncoupled = not (form.grouped or isinstance(self._matrix, np.ndarray))
+        damping = np.zeros(len(form.rows)) if self._uncoupled else _damping(form, self._matrix)
+        self._damping: Array = damping.astype(dtype)
         with np.errstate(over="ignore"):
             self._diagonal: Array = np.clip(form.diagonal / form.strength, -1 / TINY, 1 / TINY).astype(dtype)
         self._shift, self._divisor = self._damping, self._damping + self._pull.astype(dtype)
@@ -79,7 +72,7 @@ class Ascent:
         size, added = len(self.factor), rank - self.rank
         if not added:
             return
-        factor = _aligned((size, rank), self.factor.dtype)
+        factor = new_block((size, rank), self.factor.dtype)
         amplitude = tuning.NEW_COLUMNS * math.sqrt(12 / added) if self.rank else 1.0
         for rows in row_chunks(size, rank):
             tick()
@@ -87,8 +80,7 @@ class Ascent:
             factor[rows, : self.rank] = self.factor[rows]
             factor[rows, self.rank :] = amplitude * noise
         norms = np.sqrt(self.form.by_group(np.add, squared_row_norms(factor)))
-        factor /= self.form.by_row(np.maximum(norms, TINY))[:, None]
-        self.factor = factor
+        self.factor = scaled_rows(factor, self.form.by_row(1 / np.maximum(norms, TINY)), factor)
 
     def sweep(self, overshoot: float, wary: bool, tick: Callable[[], None]) -> None:
         """Move each group to its best value, and about `overshoot` < 1 times as far again.
@@ -102,13 +94,13 @@ class Ascent:
             beyond *= abs(self._pull - self._earlier_pull) <= tuning.STEADY * self._earlier_pull
         self._shift = (self._damping - beyond / (1 + beyond) * self._pull).astype(self.factor.dtype)
         self._least_divisor = np.maximum(self._shift - self._diagonal, TINY)
-        for colour in self._classes:
-            if len(colour.pieces) == 1:
-                self._update(colour.pieces[0])
-                continue
-            for start in range(0, len(colour.pieces), 32):
-                work = 0 if colour.damped else colour.cost * self.rank / 2
-                in_parallel(self._update, colour.pieces[start : start + 32], work)
+        if self._uncoupled:
+            ends = np.array([0, *(rows.stop for rows in self.form.classes)], np.int32)
+            matrix = rows_of(self._matrix, self.factor.dtype)
+            loops.sweep(matrix, ends, self._shift, self._least_divisor, self.factor, self._divisor, free_threads())
+        else:
+            for rows in self.form.classes:
+                self._update(rows)
                 tick()
         self._earlier_pull, self._pull = self._pull, np.maximum(self._divisor - self._shift, 0)
 
@@ -118,7 +110,7 @@ class Ascent:
         if isinstance(self._matrix, np.ndarray):
             gradient += self._matrix[rows] @ self.factor
         else:
-            add_product(self._matrix, rows, self.factor, gradient)
+            add_product(self._matrix, self.factor, gradient, rows)
         lengths = np.sqrt(np.einsum("ij,ij->i", gradient, gradient))
         if self.form.grouped:
             divisor[:] = self._share(rows, self.form.group[rows] - self.form.group[rows.start], lengths)
@@ -146,17 +138,6 @@ class Ascent:
             divisor += ((np.sqrt(total) - 1) * total / slope)[group]
         return np.minimum(divisor / strength, 1 / TINY)
 
-    def _prepare(self, rows: slice) -> _ColourClass:
-        """Cut a class into pieces of whole groups."""
-        form, length, pieces = self.form, rows.stop - rows.start, [rows]
-        if (count := -(-length // tuning.PIECE_ROWS)) > 1:
-            cuts = np.linspace(rows.start, rows.stop, count + count % 2, endpoint=False, dtype=int)
-            ends = [*dict.fromkeys(form.starts[form.group[cuts]].tolist()), rows.stop]
-            pieces = [slice(*pair) for pair in pairwise(ends)]
-        return _ColourClass(
-            pieces, bool(self._damping[rows].any()), form.product_cost * length / len(form.rows)
-        )
-
 
 def _damping(form: UnitForm, matrix: Matrix) -> Array:
     """Return each row's coupling inside its class, in the scale of `matrix`.
@@ -172,7 +153,7 @@ def _damping(form: UnitForm, matrix: Matrix) -> Array:
             parts.append(np.full(len(sums), max(-least, 0.0)) if -least < sums.mean() else sums)
         return np.concatenate(parts)
     sizes = [rows.stop - rows.start for rows in form.classes]
-    colours = np.repeat(np.arange(len(sizes), dtype=np.uint8), sizes)
+    colours = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
     inside = np.flatnonzero(colours.take(matrix.indices) == np.repeat(colours, np.diff(matrix.indptr)))
     return np.bincount(
         np.searchsorted(matrix.indptr, inside, "right") - 1, abs(matrix.data[inside]), len(colours)
@@ -184,11 +165,3 @@ def _row_norms(matrix: Matrix) -> Array:
     if isinstance(matrix, np.ndarray):
         return np.sqrt(squared_row_norms(matrix))
     return np.sqrt(np.add.reduceat(np.square(matrix.data), matrix.indptr[:-1]))
-
-
-def _aligned(shape: tuple[int, int], dtype: np.dtype) -> Array:
-    """Return an empty array that starts a cache line, so that gathering a row reads the fewest lines."""
-    size = shape[0] * shape[1] * dtype.itemsize
-    buffer = np.empty(size + 64, np.uint8)
-    start = -buffer.ctypes.data % 64
-    return buffer[start : start + size].view(dtype).reshape(shape)

@@ -19,8 +19,9 @@ from scipy.linalg import eigvalsh_tridiagonal
 from scipy.linalg.blas import dsymv
 from scipy.linalg.lapack import dpotrf, dpttrf
 
+from sdpcli.kernels.dense import scaled_rows
+from sdpcli.kernels.sparse import add_product
 from sdpcli.linalg.lanczos import FAILURE_PROBABILITY, Lanczos, Operator
-from sdpcli.linalg.products import THREADED_WORK, add_product, even_slices, in_parallel
 from sdpcli.model.arrays import Array, Matrix
 from sdpcli.solver.engines.lowrank import tuning
 
@@ -88,32 +89,12 @@ class EigenvalueBound:
 
 
 def _operator(matrix: Matrix, diagonal: Array) -> Operator:
-    """Return the product with `matrix` + diag(`diagonal`), taken in spans of rows that fit in cache."""
+    """Return the product with `matrix` + diag(`diagonal`)."""
     if isinstance(matrix, np.ndarray):
         return lambda vector: dsymv(1.0, matrix.T, vector, 1.0, diagonal * vector, overwrite_y=True)
-    size, work = len(diagonal), matrix.nnz + 2 * len(diagonal)
-    spans = even_slices(size, 1 if work < THREADED_WORK else 2 * (1 + size // (2 * tuning.CACHED_ROWS)))
-    # Taken column by column, a span reads a long vector in order and scatters only within cache.
-    pieces = (
-        in_parallel(lambda rows: matrix[rows].tocsc().tocoo(), spans, work)
-        if size > tuning.CACHED_ROWS
-        else []
-    )
 
     def times(vector: Array) -> Array:
-        if len(spans) == 1:
-            add_product(matrix, spans[0], vector, image := diagonal * vector)
-            return image
-        image = np.empty(size)
-
-        def multiply(k: int) -> None:
-            out = np.multiply(diagonal[spans[k]], vector[spans[k]], out=image[spans[k]])
-            if pieces:
-                out += pieces[k] @ vector
-            else:
-                add_product(matrix, spans[k], vector, out)
-
-        in_parallel(multiply, range(len(spans)), work)
+        add_product(matrix, vector, image := scaled_rows(vector, diagonal))
         return image
 
     return times

@@ -14,10 +14,11 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.linalg.products import even_slices
+from sdpcli.kernels import sparse
+from sdpcli.kernels.ordering import greedy_colours
+from sdpcli.kernels.threads import even_slices
 from sdpcli.model.arrays import Array, Matrix, row_chunks, to_dense
 from sdpcli.solver.engines.lowrank import tuning
-from sdpcli.solver.engines.lowrank.colouring import colour_graph
 from sdpcli.solver.engines.lowrank.structure import Structure
 
 
@@ -36,7 +37,7 @@ class UnitForm:
     group: Array  # (m,): ascending
     starts: Array  # the first row of each group, and then m
     variables: Array  # the variable of each group
-    classes: list[slice]  # runs of whole groups with little coupling inside a run, or none
+    classes: list[slice]  # runs of whole groups with little coupling inside a run; none if sparse and not grouped
 
     @property
     def grouped(self) -> bool:
@@ -80,11 +81,7 @@ def rescaled(matrix: Matrix, left: Array, right: Array | None = None, dtype: typ
     if isinstance(matrix, np.ndarray):
         dense = np.multiply(matrix, left[:, None], out=np.empty(matrix.shape, dtype), casting="same_kind")
         return dense if right is None else np.multiply(dense, right, out=dense)
-    data = np.repeat(left, np.diff(matrix.indptr))
-    data *= matrix.data
-    if right is not None:
-        data *= right.take(matrix.indices)
-    return sp.csr_array((data.astype(dtype, copy=False), matrix.indices, matrix.indptr), shape=matrix.shape)
+    return sparse.rescaled(matrix, left, np.ones(matrix.shape[1]) if right is None else right, dtype)
 
 
 def build_form(structure: Structure, rng: np.random.Generator, tick: Callable[[], None]) -> UnitForm:
@@ -110,11 +107,11 @@ def build_form(structure: Structure, rng: np.random.Generator, tick: Callable[[]
         rows, colours = _dense_order(rows, owner, rng)
         coupling = coupling.take(rows, axis=0).take(rows, axis=1)
     else:
-        rows, colours = _sparse_order(coupling, rows, owner, rng, tick)
+        rows, colours = _sparse_order(coupling, rows, owner)
         tick()
         position = np.zeros(len(owner), coupling.indices.dtype)
         position[rows] = np.arange(len(rows))
-        taken = coupling[rows]
+        taken = sparse.taken_rows(coupling, rows)
         tick()
         coupling = sp.csr_array((taken.data, position.take(taken.indices), taken.indptr), (len(rows),) * 2)
     tick()
@@ -143,22 +140,18 @@ def _off_diagonal(bound: Matrix, scale: Array) -> Matrix:
         dense = rescaled(dense, scale, scale) if dense is bound or (scale != 1).any() else dense
         np.fill_diagonal(dense, 0.0)
         return dense
-    sparse = sp.csr_array(bound)
-    index = np.int32 if max(sparse.nnz, len(scale)) < 2**31 else np.int64
-    columns, pointers = sparse.indices.astype(index), sparse.indptr.astype(index)
-    data = np.where(
-        columns == np.repeat(np.arange(len(scale), dtype=index), np.diff(pointers)), 0.0, sparse.data
-    )
-    sparse = sp.csr_array((data, columns, pointers), shape=sparse.shape)
-    sparse.eliminate_zeros()
-    return sparse if (scale == 1).all() else rescaled(sparse, scale, scale)
+    whole = sparse.narrowed(bound)
+    own = whole.indices == np.repeat(np.arange(len(scale), dtype=np.int32), np.diff(whole.indptr))
+    part = sp.csr_array((np.where(own, 0.0, whole.data), whole.indices.copy(), whole.indptr.copy()), whole.shape)
+    part.eliminate_zeros()
+    return part if (scale == 1).all() else rescaled(part, scale, scale)
 
 
 def _absolute_row_sums(matrix: Matrix) -> Array:
     size = matrix.shape[0]
     if isinstance(matrix, np.ndarray):
         return np.concatenate([abs(matrix[rows]).sum(axis=1) for rows in row_chunks(size, size)])
-    return sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape) @ np.ones(size)
+    return sparse.product(sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape), np.ones(size))
 
 
 def _dense_order(rows: Array, owner: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -174,22 +167,19 @@ def _dense_order(rows: Array, owner: Array, rng: np.random.Generator) -> tuple[A
     return rows[order], colour[place[order]]
 
 
-def _sparse_order(
-    coupling: Matrix, rows: Array, owner: Array, rng: np.random.Generator, tick: Callable[[], None]
-) -> tuple[Array, Array]:
+def _sparse_order(coupling: Matrix, rows: Array, owner: Array) -> tuple[Array, Array]:
     """Sort the rows by colour. The sort is stable, so a mesh keeps the locality of its numbering."""
     if np.bincount(owner[rows]).max(initial=0) <= 1:
-        colours = colour_graph(coupling, rows, rng, tick)[rows]
+        colours = greedy_colours(coupling)[rows]
         # Short rows of equal length run together, which lets the processor predict where each ends.
-        lengths = np.minimum(np.diff(coupling.indptr)[rows], 31).astype(np.uint16)
-        order = np.argsort(colours.astype(np.uint16) << 5 | lengths, kind="stable")
+        keys = colours << 5 | np.minimum(np.diff(coupling.indptr)[rows], 31)
+        order = np.argsort(keys.astype(np.min_scalar_type(keys.max(initial=0))), kind="stable")
     else:
         edges = coupling.tocoo()
         tails, heads = owner[edges.row], owner[edges.col]
         across = tails != heads
         graph = sp.csr_array((across[across], (tails[across], heads[across])), shape=(owner.max() + 1,) * 2)
-        tick()
-        colours = colour_graph(graph, np.flatnonzero(np.diff(graph.indptr)), rng, tick)[owner[rows]]
+        colours = greedy_colours(graph)[owner[rows]]
         order = np.lexsort((owner[rows], colours))
     return rows[order], colours[order]
 

@@ -16,12 +16,9 @@ DROPPED = 0.2  # the share of the factor that a witness may leave out, in units 
 # A sweep.
 DENSE_SHARE = 0.15  # the share of nonzero entries from which dense products are the faster
 DENSE_CLASSES = 0.8  # a dense coupling of m rows is swept in this many times sqrt(m) classes
-PIECE_ROWS = 4096  # rows updated together: few enough for their temporaries to stay in cache
 FRICTION = 0.33  # in sweep s, a step overshoots by about 1 - 2 FRICTION / sqrt(s)
 STEADY, SETTLING_SWEEPS = 0.1, 12  # after these sweeps, only a pull that moves by less than this overshoots
 NEWTON_STEPS = 12  # a cap on the steps for a group's multiplier, which converge quadratically
-COLOURING_ROUNDS = 3  # few clashes remain after so many, and damping makes those safe
-THREADED_ROWS, CLEAN_ROUNDS = 30_000, 12  # a graph this large gets rid of all: a damped class has one thread
 
 # The schedule.
 FIRST_EPS, EPS_STEP = 0.01, 0.12  # a finer eps is reached from the first, by steps of this ratio
@@ -42,4 +39,3 @@ SPARE = 0.22  # the share of the allowed gap kept above the Ritz value, for the 
 MOST_STEPS = 30_000  # a bound that needs more Lanczos steps than this is out of reach
 CHOLESKY_ROWS = 3000  # up to this size a dense factorisation, of 72 MB, may replace Lanczos
 TICK_WORK = 5_000_000  # multiply-adds between two looks at the clock
-CACHED_ROWS = 1 << 17  # the longest vector that stays in cache

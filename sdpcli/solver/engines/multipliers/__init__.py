@@ -92,7 +92,7 @@ class MultiplierMethod(Engine):
                 pencil.rounding = tuning.ROUNDING * min(gaps.best, 0.1) ** 2
             if (saturation := self.schedule.widen_from) is not None:
                 for side in self.sides:
-                    side.widen(saturation)
+                    side.widen(saturation, self.schedule.enough_columns)
             for side in self.sides:
                 side.narrow(tuning.FAINT * self.schedule.noise)
             if self.work > self._confirm_after:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdpcli.backends.pencil import Pencil
+from sdpcli.kernels.dense import combined, project, scaled_rows
 from sdpcli.model.arrays import Array, orthonormal
 from sdpcli.model.certificate import Witness
 from sdpcli.solver.certify.bounds import Masses
@@ -22,24 +23,22 @@ class _Part:
     def __init__(self, pencil: Pencil, part: Array, mass: float) -> None:
         self.pencil, self.part, self.prices = pencil, part, pencil.inner(part)
         self._moves, ignore = pencil.block.size > 1, pencil.block.ignore
-        self._ignored = None if ignore is None else orthonormal(ignore.T).astype(part.dtype)
+        self._ignored = None if ignore is None else orthonormal(ignore.T).T.astype(part.dtype)
         larger = pencil.larger_diagonal() if self._moves else np.zeros(1)
         self._ease = np.divide(mass, larger, out=np.zeros(len(larger)), where=larger > 0)
         self.reach = pencil.maps.inner(self._ease)
-        self._step: Array | float = 0.0
+        self._step: Array | None = None
 
     def move(self, forces: Array, momentum: float) -> None:
         if not self._moves:
             return
-        ease = (-self._ease if self.pencil.covering else self._ease).astype(self.part.dtype)
+        ease = -self._ease if self.pencil.covering else self._ease
         if self.part.ndim == 1:
             self.part = self.part * (1 + ease * self.pencil.sum_times(forces, np.ones(len(ease)))) ** 2
         else:
-            step = self.pencil.sum_times(forces, self.part) * ease[:, None]
-            if self._ignored is not None:
-                step -= np.dot(self._ignored, self._ignored.T @ step)
-            self._step = step + momentum * self._step
-            self.part = self.part + self._step
+            step = project(scaled_rows(self.pencil.sum_times(forces, self.part), ease), self._ignored)
+            self._step = step if self._step is None else combined(1.0, step, momentum, self._step)
+            self.part = combined(1.0, self.part, 1.0, self._step)
         self.prices = self.pencil.inner(self.part)
 
 

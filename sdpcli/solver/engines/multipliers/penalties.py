@@ -13,7 +13,9 @@ import scipy.sparse as sp
 
 from sdpcli.backends.pencil import MatrixPencil, Pencil, RowsPencil
 from sdpcli.backends.tuning import MOST_SKETCH_ENTRIES, PROBES
-from sdpcli.linalg.products import product
+from sdpcli.kernels.dense import combined, dot, scaled
+from sdpcli.kernels.sparse import product
+from sdpcli.linalg.products import gram, mixed
 from sdpcli.model.arrays import Array, to_dense
 from sdpcli.model.blocks import Block, DiagonalBlock, FactoredBlock
 from sdpcli.solver.engines.multipliers.tuning import COLUMNS_SHARE, FILTERS, KNEE, MOST_ROWS_NOISE, ROWS_NOISE
@@ -71,14 +73,14 @@ class MatrixPenalty(Penalty):
         if part is None:
             return None
         self.part = self._guess = part
-        return _inner(part, self.multiplier)
+        return dot(part, self.multiplier)
 
     def top(self) -> float:
         return self.pencil.factored_top()
 
     def sharpen(self) -> float:
         self.multiplier = self.pencil.times_larger(self.part)
-        self._mass = _inner(self.part, self.multiplier)
+        self._mass = dot(self.part, self.multiplier)
         return self._mass
 
     def restart(self, level: float, room: float, noise: float) -> bool:
@@ -86,46 +88,51 @@ class MatrixPenalty(Penalty):
             return False
         size, kept = self.pencil.block.size, self.multiplier.shape[1]
         probes = self.pencil.probes(self.rank)
-        fresh = math.sqrt(noise / size) * probes
+        amplitude = math.sqrt(noise / size)
         if self.rank >= self.pencil.full_rank:
             self._probes = probes
-            self.multiplier = self.pencil.merged(np.hstack([self.multiplier, fresh]))
+            self.multiplier = self.pencil.merged(np.hstack([self.multiplier, amplitude * probes]))
         else:
             self._probes = probes[:, :PROBES] * math.sqrt(self.rank / PROBES)
             if 0 < kept < self.rank:
-                fresh[:, kept:] += self._newcomers(probes[:, kept:])
-            fresh[:, :kept] += self.multiplier
-            self.multiplier = fresh
+                self.multiplier = np.hstack([self.multiplier, self._newcomers(probes[:, kept:])])
+            old = self.multiplier.astype(probes.dtype, copy=False) if kept else probes
+            self.multiplier = combined(amplitude, probes, 1.0 if kept else 0.0, old)
         if kept != self.rank:
             self._guess = None
         return True
 
     def _newcomers(self, columns: Array) -> Array:
         """Filter new columns towards the top directions that the multiplier lacks, and give them a share."""
-        gram = self.part.T @ self.multiplier
+        overlaps = gram(self.part, self.multiplier)
         for _ in range(FILTERS):
             part = self.pencil.solve(columns, roughly=True)
             if part is None:
                 return np.zeros_like(columns)
-            part -= self.part @ np.linalg.lstsq(gram, self.multiplier.T @ part, rcond=1e-3)[0]
+            part -= mixed(self.part, np.linalg.lstsq(overlaps, gram(self.multiplier, part), rcond=1e-3)[0])
             columns = self.pencil.times_larger(part)
-            if not (mass := float(np.vdot(part, columns))) > 0:
+            if not (mass := dot(part, columns)) > 0:
                 return np.zeros_like(columns)
             columns *= math.sqrt(self._new_share / mass)
         return columns
 
     def scale(self, factor: float) -> None:
-        self.multiplier, self._mass = self.multiplier * math.sqrt(factor), self._mass * factor
+        self.multiplier, self._mass = scaled(math.sqrt(factor), self.multiplier), self._mass * factor
         if self._guess is not None:
-            self.part = self._guess = self._guess * math.sqrt(factor)
+            self.part = self._guess = scaled(math.sqrt(factor), self._guess)
 
     def saturation(self) -> float:
         """Return the mass of one of the witness's faintest directions, relative to the mean."""
-        masses = np.linalg.eigvalsh(self.part.T @ self.multiplier)
+        masses = np.linalg.eigvalsh(gram(self.part, self.multiplier))
         return float(masses[len(masses) // 8] / masses.mean())
 
-    def widen(self, least_saturation: float) -> None:
-        """Double the columns, unless some are all but unused. Call it after `sharpen`."""
+    def widen(self, least_saturation: float, enough: float) -> None:
+        """Double the columns, unless some are all but unused. Call it after `sharpen`.
+
+        Where the columns are most of the cost, they are not doubled beyond `enough`.
+        """
+        if self.pencil.columns_are_dear and self.rank >= enough:
+            return
         size = self.pencil.block.size
         wider = min(2 * self.rank, self.pencil.full_rank, 8 * math.isqrt(size), MOST_SKETCH_ENTRIES // size)
         if wider > self.rank and (saturation := self.saturation()) >= least_saturation:
@@ -135,10 +142,10 @@ class MatrixPenalty(Penalty):
         """Halve a sketch's columns if three quarters of them hold at most the mass `faint`."""
         rank = self.rank // 2
         if rank >= PROBES and self.multiplier.shape[1] == self.rank < self.pencil.full_rank:
-            masses, directions = np.linalg.eigh(self.part.T @ self.multiplier)
+            masses, directions = np.linalg.eigh(gram(self.part, self.multiplier))
             if masses[: -rank // 2].sum() < min(faint, 0.1) * self._mass:
                 self.rank, kept = rank, directions[:, -rank:]
-                self.multiplier, self.part = self.multiplier @ kept, self.part @ kept
+                self.multiplier, self.part = mixed(self.multiplier, kept), mixed(self.part, kept)
                 self._guess = self.part
 
     def stiffness(self, each: Array) -> Array:
@@ -211,11 +218,6 @@ class RowsPenalty(Penalty):
 
     def _slack(self, level: float) -> Array:
         return level * self.pencil.loads - 1 if self.pencil.covering else 1 - self.pencil.loads / level
-
-
-def _inner(left: Array, right: Array) -> float:
-    """The rows' products are added in double precision, whatever their own."""
-    return float(np.einsum("ij,ij->i", left, right).sum(dtype=float))
 
 
 def _squared(block: Block) -> Block:

@@ -36,6 +36,8 @@ class Schedule:
         self._record = self._smoothing = math.inf
         self.widen_from: float | None = None
         """The saturation from which a sketch should now get more columns, if any should."""
+        self.enough_columns = math.inf
+        """The columns that blur a witness by much less than the smoothing gap."""
 
     def advance(self, gaps: Gaps, aim: float, taken: int) -> None:
         """Prepare the next stage, after one of `taken` steps."""
@@ -60,6 +62,8 @@ class Schedule:
         spells = min(self._idle // tuning.STALL_STAGES, 9)
         self.steps = tuning.STEPS + round(tuning.FINE_STEPS * digits) + tuning.MORE_STEPS * spells
         self.widen_from = self._saturation_to_widen(gaps, aim)
+        idling = self.second_order or self._idle >= tuning.STALL_STAGES
+        self.enough_columns = math.inf if idling else tuning.COLUMNS_PER_GAP / max(tuning.WIDE_AIM * aim, 0.0 if gaps.smoothing > tuning.STUCK * self._smoothing else gaps.smoothing)
         self._smoothing = gaps.smoothing
 
     def _next_room(self, gaps: Gaps, gap: float, taken: int) -> float:

@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from sdpcli.backends.pencil import MatrixPencil, Pencil, RowsPencil
-from sdpcli.linalg.products import Result, in_parallel, one_blas_thread
+from sdpcli.kernels.threads import Result, in_parallel, one_blas_thread
 from sdpcli.model.arrays import Array, row_chunks
 from sdpcli.solver.certify.claims import tops_at
 from sdpcli.solver.engines.multipliers.penalties import MatrixPenalty, Penalty, RowsPenalty
@@ -73,11 +73,11 @@ class Side:
         for penalty in self.penalties:
             penalty.scale(1 / mass)
 
-    def widen(self, least_saturation: float) -> None:
+    def widen(self, least_saturation: float, enough: float) -> None:
         """Give more columns to each sketch that is at least this saturated."""
         for penalty in self.penalties:
             if isinstance(penalty, MatrixPenalty):
-                penalty.widen(least_saturation)
+                penalty.widen(least_saturation, enough)
 
     def narrow(self, faint: float) -> None:
         """Take columns from each sketch that has no more than this mass in most of them."""

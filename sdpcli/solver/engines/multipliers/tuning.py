@@ -57,6 +57,8 @@ MOST_NEWTON_FALL = 0.95  # its steps are in x itself, and take at most this shar
 
 # The sketch of a multiplier.
 SLOW, SATURATED = 0.35, 0.27  # one this saturated is widened once a stage leaves this share of the smoothing
+COLUMNS_PER_GAP, WIDE_AIM = 5.0, 2.0  # k columns leave a smoothing gap of about 1.5 / k, at any size
+STUCK = 0.7
 BARELY_USED = 1e-4  # the saturation that is enough after two spells without progress, or beside the Hessian
 FAINT = 10  # a sketch is narrowed when three quarters of it hold at most this many times the noise
 WIDENING_ROOM = 0.3  # with more room, a witness is too blurred to show what it lacks

@@ -1,18 +1,18 @@
 """The few matrix operations that the primal-dual engine needs, for sparse and for dense data.
 
-It makes thousands of small products and selections, so it calls scipy's compiled routines on bare arrays:
+It makes thousands of small products and selections, so it calls the kernels on bare arrays:
 the checks in scipy's matrix classes would cost more than the arithmetic.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 
-from sdpcli.linalg.compiled import routines
-from sdpcli.linalg.products import THREADED_WORK, add_product, in_parallel, thread_count
+from sdpcli.kernels import loops
+from sdpcli.kernels.sparse import narrow
+from sdpcli.kernels.threads import free_threads
 from sdpcli.model.arrays import Array, row_chunks
 
 SMALL = 30_000
@@ -32,41 +32,37 @@ class SparseRows:
     def lengths(self) -> Array:
         return self.indptr[1:] - self.indptr[:-1]
 
+    @cached_property
+    def _rows(self) -> tuple[Array, Array, Array]:
+        return narrow(self.indptr), narrow(self.indices), np.ascontiguousarray(self.data, float)
+
     def add_product(self, vector: Array, out: Array) -> None:
         """out += A vector"""
-        work = len(self.data)
-        if work < THREADED_WORK:
-            routines().csr_matvec(*self.shape, self.indptr, self.indices, self.data, vector, out)
-            return
-        shares = np.linspace(0, work, thread_count(work), endpoint=False).astype(self.indptr.dtype)
-        spans = [slice(*ends) for ends in pairwise([*np.searchsorted(self.indptr, shares), self.shape[0]])]
-        in_parallel(lambda rows: add_product(self, rows, vector, out[rows]), spans, work)
+        loops.product(self._rows, np.ascontiguousarray(vector, float), out, True, free_threads())
 
     def __matmul__(self, vector: Array) -> Array:
-        out = np.zeros(self.shape[0])
-        self.add_product(vector, out)
+        out = np.empty(self.shape[0])
+        loops.product(self._rows, np.ascontiguousarray(vector, float), out, False, free_threads())
         return out
 
     def combine(self, weights: Array) -> Array:
         """Return A' weights."""
         out = np.zeros(self.shape[1])
-        routines().csc_matvec(*self.shape[::-1], self.indptr, self.indices, self.data, weights, out)
+        loops.add_transposed_product(self._rows, np.ascontiguousarray(weights, float), out)
         return out
 
     def take(self, rows: Array) -> "SparseRows":
-        indptr = np.zeros(len(rows) + 1, self.indptr.dtype)
+        indptr = np.zeros(len(rows) + 1, np.int32)
         np.cumsum(self.lengths[rows], out=indptr[1:])
-        indices, data = np.empty(indptr[-1], indptr.dtype), np.empty(indptr[-1])
-        routines().csr_row_index(
-            len(rows), rows.astype(indptr.dtype), self.indptr, self.indices, self.data, indices, data
-        )
-        return SparseRows(indptr, indices, data, (len(rows), self.shape[1]))
+        taken = indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1])
+        loops.take_rows(self._rows, rows.astype(np.int32), taken, free_threads())
+        return SparseRows(*taken, (len(rows), self.shape[1]))
 
     def transposed(self) -> "SparseRows":
-        indptr = np.empty(self.shape[1] + 1, self.indptr.dtype)
-        indices, data = np.empty_like(self.indices), np.empty_like(self.data)
-        routines().csr_tocsc(*self.shape, self.indptr, self.indices, self.data, indptr, indices, data)
-        return SparseRows(indptr, indices, data, self.shape[::-1])
+        entries = self.indptr[-1]
+        turned = np.empty(self.shape[1] + 1, np.int32), np.empty(entries, np.int32), np.empty(entries)
+        loops.transpose(self._rows, turned)
+        return SparseRows(*turned, self.shape[::-1])
 
     def column_maxima(self, values: Array) -> Array:
         """Return, for each column, the largest of `values` over the rows where it is positive, or 0."""
