@@ -4,6 +4,7 @@ Costs are modelled in nanoseconds on one core. `benchmarks/backends.py` measures
 imply.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,6 +20,9 @@ from sdpcli.backends.tiled import TiledPencil, Tiling, tiling
 from sdpcli.kernels.factor import SparseFactor, factor_within
 from sdpcli.kernels.ordering import from_far_ends
 from sdpcli.model.blocks import Block
+
+FACTOR_NANOSECONDS = 0.035
+"""For each multiplication of a sparse factorisation."""
 
 
 @dataclass(frozen=True)
@@ -49,8 +53,11 @@ class Choice:
         return FactorisedPencil(block, covering, rng, self.assembly, self.factor)
 
 
-def choose(block: Block, *, only: str | None = None) -> Choice:
-    """Return the cheapest back end for a real block, or the one named by `only` if it applies."""
+def choose(block: Block, *, only: str | None = None, margin: float = 0.0) -> Choice:
+    """Return the cheapest back end for a real block, or the one named by `only` if it applies.
+
+    The smaller the `margin` with which points will be confirmed, the more an exact back end is worth.
+    """
     n, terms = block.size, term_count(block)
     if block.is_rows:
         return Choice(RowsPencil.name, 3e4 + 20.0 * n, 80 * n)
@@ -77,13 +84,15 @@ def choose(block: Block, *, only: str | None = None) -> Choice:
     widened = min(n * min(n, tuning.USUAL_COLUMNS), tuning.MOST_SKETCH_ENTRIES)
     iterative = Choice(IterativePencil.name, steps * step, shared + 64 * widened, assembly)
     options = [iterative, dense]
-    useful = min(max(1.5 * iterative.nanoseconds, tuning.CONFIRMING_NANOSECONDS), dense.nanoseconds)
-    budget = np.inf if only == FactorisedPencil.name else 20 * useful
+    testing = iterative.nanoseconds * tuning.TESTING / math.sqrt(margin) if margin else math.inf
+    confirming = min(testing, tuning.CONFIRMING_NANOSECONDS)
+    useful = min(max(iterative.nanoseconds, confirming), dense.nanoseconds)
+    budget = np.inf if only == FactorisedPencil.name else useful / FACTOR_NANOSECONDS
     if only != iterative.name and (factor := factor_within(pattern, budget)):
-        cost = 5e4 + 0.035 * factor.work + 8.0 * factor.entries + 100.0 * n
+        cost = 5e4 + FACTOR_NANOSECONDS * factor.work + 8.0 * factor.entries + 100.0 * n
         options.append(Choice(FactorisedPencil.name, cost, shared + 20 * factor.entries, assembly, factor))
     best = min(options, key=lambda option: (option.name != only, option.nanoseconds))
     exact = min(options[1:], key=lambda option: option.nanoseconds)
-    if best is iterative and only is None and exact.nanoseconds <= tuning.CONFIRMING_NANOSECONDS:
+    if best is iterative and only is None and exact.nanoseconds <= confirming:
         return replace(best, memory_bytes=best.memory_bytes + exact.memory_bytes, exact=exact)
     return best

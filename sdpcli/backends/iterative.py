@@ -25,7 +25,7 @@ class IterativePencil(SparsePencil):
     """
 
     name = "sketched, iterative"
-    least_margin = 24.0
+    least_margin = 8.0
 
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator, assembly: Assembly) -> None:
         super().__init__(block, covering, rng, assembly)
@@ -83,7 +83,7 @@ class IterativePencil(SparsePencil):
         for _ in range(12):
             if not np.isfinite(self._slack(level)).all():
                 return math.inf
-            found = self._lowest_ratio(level)
+            found = self._lowest_ratio(level, top)
             top = max(top, found)
             if top == math.inf or abs(top / level - 1) < tuning.TOP_STEP * math.sqrt(self.accuracy):
                 break
@@ -94,15 +94,17 @@ class IterativePencil(SparsePencil):
     def factored_top(self) -> float:
         return self.top(min(self._last_top or self.level, self.level))
 
-    def _lowest_ratio(self, level: float) -> float:
+    def _lowest_ratio(self, level: float, ratio: float) -> float:
         """Return the pencil's Rayleigh quotient in the slack's lowest direction."""
         matrix, scales = self._scaled(level, np.float32)
         off, most = self._off(scales, np.float32), min(tuning.MAX_TOP_STEPS, len(scales))
-        start = project(self.rng.standard_normal(len(scales), np.float32), off)
+        start = self.rng.standard_normal(len(scales))
         if self._lowest is not None:
             warm = self._lowest / scales
-            start += (tuning.WARM * np.sqrt(dot(start, start) / dot(warm, warm)) * warm).astype(np.float32)
-        lanczos, ratio = Lanczos(lambda v: project(product(matrix, v), off), start, keep=most), -math.inf
+            combined((0.1 if ratio else 1.0) * math.sqrt(dot(warm, warm) / len(warm)), start, 1.0, warm, start)
+        start = project((start / np.linalg.norm(start)).astype(np.float32), off)
+        lanczos = Lanczos(lambda vector: project(product(matrix, vector), off), start, keep=most)
+        ratio = ratio or -math.inf
         terms = (self.bound, self.matrix) if self.covering else (self.matrix, self.bound)
         while lanczos.steps < most and not lanczos.exhausted:
             self.pulse()

@@ -238,10 +238,14 @@ class MatrixPencil(Pencil):
         start = self.times_smaller(solve(np.ascontiguousarray(self.probes(1)[:, 0])))
         if not np.isfinite(start).all():
             return math.nan
-        lanczos = Lanczos(self.times_smaller, start, solve).advance(
-            min(tuning.LANCZOS_STEPS, self.block.size - 1)
-        )
-        return lanczos.extremes()[1]
+        lanczos, most = Lanczos(self.times_smaller, start, solve), min(tuning.LANCZOS_STEPS, self.block.size - 1)
+        ratio = lanczos.advance(min(tuning.FIRST_LOOK, most)).extremes()[1]
+        while lanczos.steps < most and not lanczos.exhausted:
+            ratio, before = lanczos.advance(min(tuning.NEXT_LOOK, most - lanczos.steps)).extremes()[1], ratio
+            # The top is the level times ratio / (1 + ratio).
+            if abs(ratio - before) < tuning.SETTLED * self.accuracy * ratio * (1 + ratio):
+                break
+        return ratio
 
     def _diagonal_ratio(self) -> float:
         """Return a number of the order of the top, if the pencil is well conditioned."""

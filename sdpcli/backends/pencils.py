@@ -10,14 +10,14 @@ from sdpcli.model.instance import Instance
 
 
 class Backends:
-    def __init__(self, problem: Instance, rng: np.random.Generator) -> None:
-        self.problem, self._rng = problem, rng
+    def __init__(self, problem: Instance, rng: np.random.Generator, margin: float = 0.0) -> None:
+        self.problem, self._rng, self._margin = problem, rng, margin
         self._choices: list[Choice] | None = None
 
     @property
     def choices(self) -> list[Choice]:
         if self._choices is None:
-            self._choices = [choose(block) for block in self.problem.blocks]
+            self._choices = [choose(block, margin=self._margin) for block in self.problem.blocks]
         return self._choices
 
     def pencils(self, pulse: Callable[[], None], *, confirming: bool = False) -> list[Pencil]:

@@ -2,16 +2,15 @@
 
 # The choice.
 ALWAYS_DENSE_UP_TO = 100  # the dense back end allows a working set, and needs no analysis of the pattern
-SMALL_SEPARATOR = 100  # a factor with such a separator is cheap, so its size need not be known more closely
 USUAL_COLUMNS = 112  # the columns that the sketch of an expander gains during a solve
 LEAST_SOLVE_STEPS = 50  # conjugate gradient steps in an evaluation on an expander; a mesh needs more
-CONFIRMING_NANOSECONDS = 3e8  # a factorisation this quick confirms a point sooner than Lanczos would
+TESTING = 0.05  # the evaluations that an iterative test of a point costs, at a margin of 1
+CONFIRMING_NANOSECONDS = 5e8  # the longest factorisation that may take its place
 LARGEST_TILE, MOST_PADDING = 24, 2.5  # beyond these rows a tile, or rows with padding a row, batches lose
 
 # Sketches.
 PROBES = 16  # the columns that a sketch starts with; it is widened if they prove too few
-MOST_SKETCH_ENTRIES = 1 << 23  # the size up to which a sketch may be widened: 64 MB a copy
-GROUP = 32  # columns solved together: enough to vectorise, and few enough to stay in cache
+MOST_SKETCH_ENTRIES = 1 << 25  # the size up to which a sketch may be widened: 256 MB a copy
 SOLVE_ERROR = 0.08  # what conjugate gradients leave in a solution, in roots of the accuracy
 RELAXATION = 1.15  # that of their preconditioner: a mesh would like more, and an expander less
 RANK_SHARE = 0.8  # what a dense block's first columns may cost, beside forming and factoring its slack
@@ -32,13 +31,13 @@ SPARSE_ROUNDING, SPARSE_RANGE = 1e-5, 1e14  # the error that this may bring, and
 # The top eigenvalue.
 EIGENVALUES_UP_TO = 150  # above this size, Lanczos finds the top sooner than a full reduction does
 LANCZOS_STEPS = 16  # these act on the inverse slack, where the top is well separated, so few are enough
+FIRST_LOOK, NEXT_LOOK, SETTLED = 7, 3, 0.2  # they end once so many move the top by this share of the accuracy
 LANCZOS_ERROR, MOST_SHIFTS = (
     2e-3,
     3,
 )  # what they leave of the way to the level, and how often it is moved closer
 MAX_TOP_STEPS = 240  # Lanczos steps on the slack itself, each of which stores a vector
-WARM=0.0
-TOP_STEPS, TOP_STEP = 24, 0.3  # those between two looks, and the last change of level, in roots of the accuracy
+TOP_STEPS, TOP_STEP = 16, 0.3  # those between two looks, and the last change of level, in roots of the accuracy
 MAX_CONFIRM_STEPS = 20_000  # enough to confirm a least eigenvalue of about 1e-6 of the greatest
 EXTENDED_WORK = 1e9  # the multiply-adds up to which a checker can afford extra digits
 

@@ -18,10 +18,11 @@ COMMANDS = ("optimize", "decide", "width", "verify", "convert", "make", "show", 
 
 def _keep_freed_memory() -> None:
     """Let glibc reuse freed arrays. It would return them to the system, and fault every page in again."""
-    trim_threshold, mmap_threshold = -1, -3
+    trim_threshold, mmap_max, arena_max = -1, -4, -8
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(mmap_threshold, 32 << 20)
-        mallopt(trim_threshold, 128 << 20)
+        mallopt(arena_max, 1)  # only the first arena can hold an array of more than 64 MB
+        mallopt(mmap_max, 0)
+        mallopt(trim_threshold, 1 << 30)
 
 
 class LazyGroup(click.Group):

@@ -32,6 +32,7 @@ cdef extern from "sparse.h" nogil:
 cdef extern from "dense.h" nogil:
     double _dot "kernels::dot"(Array, Array, int) except +
     void _combine "kernels::combine"(double, Array, double, Array, Array, int) except +
+    void _multiply_add "kernels::multiply_add"(double, Array, Array, double, Array, Array, int) except +
     void _scale_rows "kernels::scale_rows"(Array, Array, Array, int) except +
     void _along "kernels::along"(Array, Array, Array, int) except +
     void _add_outer "kernels::add_outer"(Array, Array, Array, int) except +
@@ -171,6 +172,12 @@ def combine(double a, left, double b, right, out, int threads):
     cdef Array x = _in(left), y = _in(right), z = _out(out)
     with nogil:
         _combine(a, x, b, y, z, threads)
+
+
+def multiply_add(double a, left, right, double b, added, out, int threads):
+    cdef Array x = _in(left), y = _in(right), z = _in(added), result = _out(out)
+    with nogil:
+        _multiply_add(a, x, y, b, z, result, threads)
 
 
 def scale_rows(block, scales, out, int threads):

@@ -8,8 +8,8 @@
 
 namespace kernels {
 
-// Reading a line in order takes about half as long as fetching one from anywhere.
-inline double streamed(double bytes) { return 0.5 * bytes / LINE; }
+// Lines that are only streamed come from further away than those that a product gathers again and again.
+inline double streamed(double bytes) { return 1.5 * bytes / LINE; }
 
 // Narrow sums are added to a wide one after this many terms, which bounds their rounding.
 constexpr Index RUN = 1024;
@@ -60,6 +60,23 @@ inline void combine(double a, const Array& left, double b, const Array& right, c
     });
 }
 
+inline void multiply_add(double a, const Array& left, const Array& right, double b, const Array& added, const Array& out, int threads) {
+    const double* x = left.as<double>(out.rows);
+    const double* y = right.as<double>(out.rows);
+    const double* z = added.as<double>(out.rows);
+    double* result = out.as<double>(out.rows);
+    sum_of_spans(out.rows, streamed(4 * out.rows * sizeof(double)), threads, [&](auto bytes, Index first, Index last) INLINED {
+        by_strips<double, bytes>(first, last, [=](auto sum, Index at) INLINED {
+            using Part = decltype(sum);
+            sum.add_products(Part(x + at), Part(y + at));
+            sum.scale(a);
+            if (b) sum.add(b, Part(z + at));
+            sum.store(result + at);
+        });
+        return 0.0;
+    });
+}
+
 template <class From, class To> void scale_rows_of(const Array& block, const Array& scales, const Array& out, int threads) {
     const Index rows = block.rows, columns = block.columns;
     const From* from = block.strided<From>(rows, columns);
@@ -67,16 +84,17 @@ template <class From, class To> void scale_rows_of(const Array& block, const Arr
     To* to = out.strided<To>(rows, columns);
     using Wide = decltype(From{} * To{});
     const double work = rows + streamed(2 * block.size() * sizeof(Wide));
-    sum_of_spans(rows, work, threads, [&](auto, Index first, Index last) INLINED {
-        for (Index row = first; row < last; ++row) {
-            const Index ahead = std::min(row + 16, last - 1);  // a few columns of a wide block are far apart
-            __builtin_prefetch(from + ahead * block.stride);
-            __builtin_prefetch(to + ahead * out.stride, 1);
-            const From* source = from + row * block.stride;
-            To* target = to + row * out.stride;
-            const Wide factor = scale[row];
-            for (Index k = 0; k < columns; ++k) target[k] = factor * source[k];
-        }
+    const Index from_stride = block.stride, to_stride = out.stride;
+    sum_of_spans(rows, work, threads, [=](auto bytes, Index first, Index last) INLINED {
+        by_rows_and_strips<Wide, bytes>(first, last, columns, [=](auto zero, Index row, Index column) INLINED {
+            using Part = decltype(zero);
+            const Index ahead = std::min(row + 24, rows - 1);  // a few columns of a wide block are far apart
+            Part::prefetch(from + ahead * from_stride + column);
+            Part::prefetch(to + ahead * to_stride + column);
+            Part part(from + row * from_stride + column);
+            part.scale(scale[row]);
+            part.store(to + row * to_stride + column);
+        });
         return 0.0;
     });
 }

@@ -38,6 +38,13 @@ def combined(a: float, left: Array, b: float, right: Array, out: Array | None = 
     return out
 
 
+def multiplied(a: float, left: Array, right: Array, plus: Array | None = None, out: Array | None = None) -> Array:
+    """Return a `left` `right` + `plus`, for contiguous vectors in double precision. `out` may be one of them."""
+    out = np.empty(len(left)) if out is None else out
+    loops.multiply_add(a, left, right, float(plus is not None), left if plus is None else plus, out, free_threads())
+    return out
+
+
 def scaled(factor: float, block: Array) -> Array:
     return combined(factor, block, 0.0, block)
 

@@ -90,6 +90,11 @@ def combine(a: float, left: Array, b: float, right: Array, out: Array, threads: 
     np.add(float(a) * left, float(b) * right, out=out)
 
 
+def multiply_add(a: float, left: Array, right: Array, b: float, added: Array, out: Array, threads: int) -> None:
+    """out = a left right + b added, for vectors in double precision. If b is 0, `added` is not read."""
+    out[:] = a * (left * right) + (b * added if b else 0.0)
+
+
 def scale_rows(block: Array, scales: Array, out: Array, threads: int) -> None:
     """out = diag(scales) block. The two may differ in precision, and be some columns of wider blocks."""
     np.multiply(_columns(block), scales[:, None], out=_columns(out), casting="same_kind")

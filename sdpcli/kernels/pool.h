@@ -22,7 +22,7 @@ namespace kernels {
 
 // Work is counted in visits to a cache line, of about a nanosecond each.
 constexpr double PIECE_WORK = 16e3;
-constexpr Index LEAST_SHARED = 8;  // fewer pieces are done before a helper has woken
+constexpr Index LEAST_SHARED = 4;  // fewer pieces are done before a helper has woken
 
 class Pool {
   public:

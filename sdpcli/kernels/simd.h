@@ -79,9 +79,13 @@ template <class T, int Width, int Bytes> struct Strip {
         }
     }
 
-    INLINE void store(T* to) const {
-        using Stored = typename VectorOf<T, lanes>::unaligned;
-        UNROLLED for (int k = 0; k < count; ++k) *reinterpret_cast<Stored*>(to + k * lanes) = parts[k];
+    template <class Stored> INLINE void store(Stored* to) const {
+        using Place = typename VectorOf<Stored, lanes>::unaligned;  // `auto` would forget that it is unaligned
+        UNROLLED for (int k = 0; k < count; ++k) {
+            Place* place = reinterpret_cast<Place*>(to + k * lanes);
+            if constexpr (lanes == 1) *place = parts[k];
+            else *place = __builtin_convertvector(parts[k], typename VectorOf<Stored, lanes>::type);
+        }
     }
 
     INLINE void scale(T factor) {
@@ -131,6 +135,15 @@ INLINE void by_strips(Index first, Index columns, Action action) {
     constexpr int narrower = Width * sizeof(T) > 16 ? Width / 2 : 1;
     if constexpr (Width > 1)
         if (first < columns) by_strips<T, Bytes, narrower>(first, columns, action);
+}
+
+// A few rows at a time pass over all strips, so that a wide block is still read in long runs.
+template <class T, int Bytes, class Action> INLINE void by_rows_and_strips(Index first, Index last, Index columns, Action action) {
+    const Index together = columns * sizeof(T) > 4 * Bytes ? 1 : 16;
+    for (Index start = first; start < last; start += together)
+        by_strips<T, Bytes>(0, columns, [&](auto zero, Index column) INLINED {
+            for (Index row = start; row < std::min(last, start + together); ++row) action(zero, row, column);
+        });
 }
 
 }  // namespace kernels

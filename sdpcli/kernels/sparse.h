@@ -53,15 +53,6 @@ template <class Loop> double sum_of_rows(const Pattern& pattern, Index row_bytes
     });
 }
 
-// A few rows at a time pass over all strips, so that a wide block is still read in long runs.
-template <class T, int Bytes, class Action> INLINE void by_rows_and_strips(Index first, Index last, Index columns, Action action) {
-    const Index together = columns * sizeof(T) > 4 * Bytes ? 1 : 16;
-    for (Index start = first; start < last; start += together)
-        by_strips<T, Bytes>(0, columns, [&](auto zero, Index column) INLINED {
-            for (Index row = start; row < std::min(last, start + together); ++row) action(zero, row, column);
-        });
-}
-
 template <class T> void product_of(const Sparse& matrix, const Array& block, const Array& out, bool adding, int threads) {
     const Pattern pattern = matrix.pattern(block.rows);
     const Index columns = block.columns;

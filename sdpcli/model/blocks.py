@@ -9,7 +9,7 @@ products are always taken in double.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -409,8 +409,13 @@ def _double(part: Array) -> Array:
 def _diagonal(factor: Array) -> Array:
     """Return the diagonal of W W*, in double precision."""
     if factor.dtype == np.float32:
-        return squared_images(diagonal_matrix(np.ones(len(factor))), factor)
+        return squared_images(_identity(len(factor)), factor)
     return squared_row_norms(_double(factor))
+
+
+@lru_cache(2)
+def _identity(size: int) -> Matrix:
+    return diagonal_matrix(np.ones(size))
 
 
 def _suits_kernels(matrix: Matrix, part: Array) -> bool:

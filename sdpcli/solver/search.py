@@ -66,7 +66,7 @@ class Search:
         """Search the problem that `reduction` ends with. Call it before any offer."""
         self.reduction, self.problem = reduction, reduction.problem
         self._unit, self._objective = reduction.unit, reduction.instance.objective
-        self.backends = Backends(self.problem, self.rng)
+        self.backends = Backends(self.problem, self.rng, self.margin)
         self.limits = Limits(self.backends)
         deciding = self.settings.problem == "decide"
         self.threshold = min(max(self.settings.mu / self._unit, 1e-300), 1e300) if deciding else 0.0

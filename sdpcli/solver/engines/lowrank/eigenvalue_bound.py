@@ -19,7 +19,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 from scipy.linalg.blas import dsymv
 from scipy.linalg.lapack import dpotrf, dpttrf
 
-from sdpcli.kernels.dense import scaled_rows
+from sdpcli.kernels.dense import multiplied
 from sdpcli.kernels.sparse import add_product
 from sdpcli.linalg.lanczos import FAILURE_PROBABILITY, Lanczos, Operator
 from sdpcli.model.arrays import Array, Matrix
@@ -94,7 +94,7 @@ def _operator(matrix: Matrix, diagonal: Array) -> Operator:
         return lambda vector: dsymv(1.0, matrix.T, vector, 1.0, diagonal * vector, overwrite_y=True)
 
     def times(vector: Array) -> Array:
-        add_product(matrix, vector, image := scaled_rows(vector, diagonal))
+        add_product(matrix, vector, image := multiplied(1.0, vector, diagonal))
         return image
 
     return times

@@ -90,11 +90,7 @@ class MultiplierMethod(Engine):
             for pencil in self.pencils:
                 pencil.accuracy = min(tuning.ACCURACY * max(gaps.best, self.search.aim), tuning.ROUGHEST)
                 pencil.rounding = tuning.ROUNDING * min(gaps.best, 0.1) ** 2
-            if (saturation := self.schedule.widen_from) is not None:
-                for side in self.sides:
-                    side.widen(saturation, self.schedule.enough_columns)
-            for side in self.sides:
-                side.narrow(tuning.FAINT * self.schedule.noise)
+            self.sides.each(lambda side: side.adapt(self.schedule))
             if self.work > self._confirm_after:
                 self._confirm_after = 3 * self.work
                 self.search.confirm_all(seconds=math.inf)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
-from sdpcli.kernels.dense import add_outer, along, dot
+from sdpcli.kernels.dense import add_outer, along, dot, scaled
 from sdpcli.linalg.lanczos import Operator
 from sdpcli.model.arrays import Array
 
@@ -49,7 +49,7 @@ class Curvature:
         steps, changes, weights = self._steps[:count], self._changes[:count], np.empty(count)
         triangle = self._products[order][:, order]
         weights[order] = first = dtrsv(triangle, along(steps, gradient)[order])
-        direction = self._scale * inverse(add_outer(changes, weights, -gradient))
+        direction = inverse(add_outer(changes, self._scale * weights, scaled(-self._scale, gradient)))
         weights[order] = dtrsv(triangle, triangle.diagonal() * first + along(changes, direction)[order], trans=1)
         return add_outer(steps, -weights, direction)
 

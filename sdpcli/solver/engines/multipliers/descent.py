@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from sdpcli.kernels.dense import combined, dot, multiplied
 from sdpcli.linalg.lanczos import Operator
 from sdpcli.model.arrays import Array
 from sdpcli.model.certificate import Witness
@@ -42,7 +43,7 @@ class State:
     @property
     def balance(self) -> float:
         """The ratio <P_i, Y> / <C_i, Z> that the variables in use have on average."""
-        return float(np.divide(self.x @ self.packing.each, self.x @ self.covering.each))
+        return float(np.divide(dot(self.x, self.packing.each), dot(self.x, self.covering.each)))
 
     def residual(self, ratio: float) -> float:
         return math.log(max(self.balance, 1e-300) / ratio) if 0 < ratio < math.inf else math.inf
@@ -77,7 +78,7 @@ class Descent:
 
     def _inverse(self, metric: Array) -> Operator:
         if self._hessian is None:
-            return lambda vector: vector / metric
+            return partial(multiplied, 1.0, 1 / metric)
         return partial(self._hessian.solve, diagonal=metric)
 
     def begin(self, x: Array, schedule: Schedule) -> State | None:
@@ -96,18 +97,20 @@ class Descent:
         more steps follow, in which each variable answers only to its own gradient.
         """
         metric = self._metric(state)
+        inverse = self._inverse(metric)
         for count in range(most + settling):
             if count < most:
-                step = self._direction(state, metric)
+                step = self._direction(state, inverse)
             else:
                 step = (-tuning.SETTLING_STEP * state.gradient / metric).clip(-LONGEST_STEP, LONGEST_STEP)
-            step *= min(1.0, self._reach / (length := self._length(step, metric)))
-            limited = length > self._reach
+            length = self._length(step, metric) if self._reach < math.inf else 0.0
+            if limited := length > self._reach:
+                step *= self._reach / length
             for _ in range(MOST_BACKTRACKS):
                 taken = (
                     step if self._hessian is None else np.log1p(np.maximum(step, -tuning.MOST_NEWTON_FALL))
                 )
-                after = self._evaluate(state.position + taken)
+                after = self._evaluate(combined(1.0, state.position, 1.0, taken))
                 if after is not None and self._is_better(after, state, taken):
                     break
                 step, limited = step * (BACKTRACK if self._hessian is None else tuning.NEWTON_BACKTRACK), True
@@ -118,30 +121,27 @@ class Descent:
             if limited:
                 self._reach = self._length(step, metric) * REACH
             metric = self._metric(after)
-            self.curvature.learn(taken, after.gradient - state.gradient, self._inverse(metric))
+            inverse = self._inverse(metric)
+            self.curvature.learn(taken, combined(1.0, after.gradient, -1.0, state.gradient), inverse)
             yield (state := after)
 
     def _is_better(self, after: State, before: State, step: Array) -> bool:
         """Where the values differ by no more than their errors, the slopes decide (Hager and Zhang, 2005)."""
-        rise, slope, end = after.value - before.value, step @ before.gradient, step @ after.gradient
+        rise, slope, end = after.value - before.value, dot(step, before.gradient), dot(step, after.gradient)
         if self._hessian is not None and end > -tuning.NEWTON_OVERSHOOT * slope:
             return False  # it ends close to a wall, along which the next steps would have to crawl
         return bool(rise <= 1e-4 * slope + 1e-13 or (rise <= self._slop and slope + end < 0))
 
     @staticmethod
     def _length(step: Array, metric: Array) -> float:
-        return math.sqrt(float(step @ (step * metric))) or 1e-300
+        return math.sqrt(dot(step, multiplied(1.0, step, metric))) or 1e-300
 
-    def _direction(self, state: State, metric: Array) -> Array:
-        step = self.curvature.direction(state.gradient, self._inverse(metric)).clip(
-            -LONGEST_STEP, LONGEST_STEP
-        )
-        if step @ state.gradient < 0:
-            return step
-        self.curvature.forget()
-        return self.curvature.direction(state.gradient, self._inverse(metric)).clip(
-            -LONGEST_STEP, LONGEST_STEP
-        )
+    def _direction(self, state: State, inverse: Operator) -> Array:
+        step = self.curvature.direction(state.gradient, inverse)
+        if not dot(step.clip(-LONGEST_STEP, LONGEST_STEP, out=step), state.gradient) < 0:
+            self.curvature.forget()
+            step = self.curvature.direction(state.gradient, inverse).clip(-LONGEST_STEP, LONGEST_STEP)
+        return step
 
     def _evaluate(self, position: Array) -> State | None:
         self._count()
@@ -152,14 +152,20 @@ class Descent:
     def _state(self, position: Array, x: Array, packing: Evaluation, covering: Evaluation) -> State:
         weight, each, gradient = 1 + self._barrier, self._barrier / len(x), np.empty_like(position)
         value = weight * packing.value + covering.value - each * float(position[:-2].sum())
-        gradient[:-2] = weight * packing.slope - covering.slope - each
+        combined(weight, packing.slope, -1.0, covering.slope, gradient[:-2])
+        gradient -= each
         gradient[-2:] = weight * packing.level_slope, covering.level_slope
         return State(position, x, packing, covering, value, gradient)
 
     def _metric(self, state: State) -> Array:
         """Estimate the diagonal of the potential's Hessian."""
-        metric = abs(state.gradient) + self._barrier / len(state.x)
+        metric = abs(state.gradient)
+        metric += self._barrier / len(state.x)
+        own = metric[:-2]
         for side, evaluation in zip(self._sides, (state.packing, state.covering), strict=True):
-            metric[:-2] += abs(evaluation.shares) * (tuning.DAMPING + state.x * side.stiffness)
+            shares = evaluation.shares if evaluation.shares.min() >= 0 else abs(evaluation.shares)
+            combined(1.0, own, tuning.DAMPING, shares, own)
+            if isinstance(side.stiffness, np.ndarray):
+                multiplied(1.0, shares, multiplied(1.0, state.x, side.stiffness), plus=own, out=own)
         metric[-2:] = [side.level_stiffness for side in self._sides]
         return metric

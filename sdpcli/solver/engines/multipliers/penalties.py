@@ -64,6 +64,7 @@ class MatrixPenalty(Penalty):
         self.pencil, self.rank = pencil, pencil.first_rank
         self.multiplier = np.zeros((pencil.block.size, 0))
         self._guess: Array | None = None
+        self._earlier: Array | None = None  # the multiplier as the stage before left it
         self._mass = self._new_share = 0.0
 
     def evaluate(self, level: float) -> float | None:
@@ -147,6 +148,16 @@ class MatrixPenalty(Penalty):
                 self.rank, kept = rank, directions[:, -rank:]
                 self.multiplier, self.part = mixed(self.multiplier, kept), mixed(self.part, kept)
                 self._guess = self.part
+
+    def extrapolate(self, share: float) -> None:
+        """Carry a dear sketch further, by `share` of its last change. Call it after `widen` and `narrow`.
+
+        Where the spectrum is crowded at the top, each stage is only one step of inverse iteration on it.
+        """
+        if self.pencil.columns_are_dear and self.rank < self.pencil.full_rank:
+            earlier, self._earlier = self._earlier, self.multiplier
+            if share and earlier is not None and earlier.shape == self.multiplier.shape:
+                self.multiplier = combined(1 + share, self.multiplier, -share, earlier)
 
     def stiffness(self, each: Array) -> Array:
         # 2 <A, W W'> <A, S^-1> is exact for a matrix of rank one, and an upper bound for any other.

@@ -38,6 +38,8 @@ class Schedule:
         """The saturation from which a sketch should now get more columns, if any should."""
         self.enough_columns = math.inf
         """The columns that blur a witness by much less than the smoothing gap."""
+        self.extrapolation = 0.0
+        """The share of its last change by which a sketch should be carried further."""
 
     def advance(self, gaps: Gaps, aim: float, taken: int) -> None:
         """Prepare the next stage, after one of `taken` steps."""
@@ -62,8 +64,9 @@ class Schedule:
         spells = min(self._idle // tuning.STALL_STAGES, 9)
         self.steps = tuning.STEPS + round(tuning.FINE_STEPS * digits) + tuning.MORE_STEPS * spells
         self.widen_from = self._saturation_to_widen(gaps, aim)
-        idling = self.second_order or self._idle >= tuning.STALL_STAGES
-        self.enough_columns = math.inf if idling else tuning.COLUMNS_PER_GAP / max(tuning.WIDE_AIM * aim, 0.0 if gaps.smoothing > tuning.STUCK * self._smoothing else gaps.smoothing)
+        self.enough_columns = self._columns_that_suffice(gaps, aim)
+        settled = gaps.smoothing > max(gaps.residual / tuning.SETTLED, tuning.EXTRAPOLATED_FROM)
+        self.extrapolation = tuning.EXTRAPOLATION if settled and not self.second_order else 0.0
         self._smoothing = gaps.smoothing
 
     def _next_room(self, gaps: Gaps, gap: float, taken: int) -> float:
@@ -99,6 +102,12 @@ class Schedule:
             tuning.SLOW * self._smoothing, 0.4 * aim
         )
         return tuning.SATURATED if stuck else None
+
+    def _columns_that_suffice(self, gaps: Gaps, aim: float) -> float:
+        if self.second_order or self._idle >= tuning.STALL_STAGES:
+            return math.inf
+        stuck = gaps.smoothing > tuning.STUCK * self._smoothing
+        return tuning.COLUMNS_PER_GAP / (aim if stuck else max(aim, gaps.smoothing / 2))
 
     @property
     def hopeless(self) -> bool:

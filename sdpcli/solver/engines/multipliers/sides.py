@@ -9,11 +9,13 @@ from functools import reduce
 import numpy as np
 
 from sdpcli.backends.pencil import MatrixPencil, Pencil, RowsPencil
+from sdpcli.kernels.dense import dot, multiplied
 from sdpcli.kernels.threads import Result, in_parallel, one_blas_thread
 from sdpcli.model.arrays import Array, row_chunks
 from sdpcli.solver.certify.claims import tops_at
 from sdpcli.solver.engines.multipliers.penalties import MatrixPenalty, Penalty, RowsPenalty
-from sdpcli.solver.engines.multipliers.tuning import PARALLEL_NANOSECONDS
+from sdpcli.solver.engines.multipliers.schedule import Schedule
+from sdpcli.solver.engines.multipliers.tuning import FAINT, PARALLEL_NANOSECONDS
 
 
 @dataclass(frozen=True)
@@ -73,17 +75,14 @@ class Side:
         for penalty in self.penalties:
             penalty.scale(1 / mass)
 
-    def widen(self, least_saturation: float, enough: float) -> None:
-        """Give more columns to each sketch that is at least this saturated."""
+    def adapt(self, schedule: Schedule) -> None:
+        """Give each sketch the columns that the next stage needs, and carry it on."""
         for penalty in self.penalties:
             if isinstance(penalty, MatrixPenalty):
-                penalty.widen(least_saturation, enough)
-
-    def narrow(self, faint: float) -> None:
-        """Take columns from each sketch that has no more than this mass in most of them."""
-        for penalty in self.penalties:
-            if isinstance(penalty, MatrixPenalty):
-                penalty.narrow(faint)
+                if schedule.widen_from is not None:
+                    penalty.widen(schedule.widen_from, schedule.enough_columns)
+                penalty.narrow(FAINT * schedule.noise)
+                penalty.extrapolate(schedule.extrapolation)
 
     def begin(self, x: Array, room: float, noise: float) -> Evaluation | None:
         """Start a stage at the loaded point, with the level `room` above its top."""
@@ -114,17 +113,17 @@ class Side:
         self._model, self._origin = scale * np.maximum(each, 0.0), level
         self._model /= x @ self._model
         self.level_stiffness = 2 / room
-        return self._evaluation(x, level, value / total, each)
+        return self._evaluation(x, level, value / total, each, 1.0)
 
     def evaluate(self, x: Array, shift: float) -> Evaluation | None:
         """Evaluate at x, with the level exp(`shift`) times the model's. None if that is too low."""
-        growth = float(self._model @ x)
+        growth = dot(self._model, x)
         level = self._origin * math.exp(shift) * (1 / growth if self.covering else growth)
         for pencil in self.pencils:
             pencil.load(x)
         if (value := self._penalty(level)) is None:
             return None
-        return self._evaluation(x, level, value, reduce(np.add, self._inners()))
+        return self._evaluation(x, level, value, reduce(np.add, self._inners()), growth)
 
     def curvature(self, x: Array) -> Array | None:
         """Return the penalties' Hessian in log x, at a fixed level."""
@@ -149,7 +148,8 @@ class Side:
         return [1 / budget for budget in self.budgets] if self.covering else self.budgets
 
     def _inners(self) -> list[Array]:
-        return [w * p.pencil.inner(p.part) for p, w in zip(self.penalties, self._weights, strict=True)]
+        inners = (penalty.pencil.inner(penalty.part) for penalty in self.penalties)
+        return [each if weight == 1 else weight * each for each, weight in zip(inners, self._weights, strict=True)]
 
     def _penalty(self, level: float) -> float | None:
         total = 0.0
@@ -160,10 +160,11 @@ class Side:
             total += value
         return total
 
-    def _evaluation(self, x: Array, level: float, penalty: float, each: Array) -> Evaluation:
-        shares = x * each * (level if self.covering else 1 / level)
-        level_slope, modelled = 1 - float(shares.sum()), self._model * x
-        slope = shares + level_slope / modelled.sum() * modelled
+    def _evaluation(self, x: Array, level: float, penalty: float, each: Array, growth: float) -> Evaluation:
+        """`growth` is the model's value at x."""
+        each, scale = np.ascontiguousarray(each), level if self.covering else 1 / level
+        shares, level_slope = multiplied(scale, x, each), 1 - scale * dot(x, each)
+        slope = multiplied(level_slope / growth, self._model, x, plus=shares)
         pairs = zip(self.penalties, self._weights, strict=True)
         parts = tuple(p.part if weight == 1 else p.part * weight ** (1 / p.part.ndim) for p, weight in pairs)
         return Evaluation(math.log(level) + penalty, each, shares, slope, level_slope, parts)
@@ -175,14 +176,14 @@ class SumSide(Side):
     def load(self, x: Array, *, warm: bool) -> None:
         self._x, pencil = x, self.pencils[0]
         self._part = 1 / pencil.block.bound_diagonal()
-        self._row = pencil.inner(self._part)
+        self._row = np.ascontiguousarray(pencil.inner(self._part))
         self.measure()
 
     def measure(self) -> None:
         self.tops = [self.top_at(self._x)]
 
     def top_at(self, x: Array) -> float:
-        total = float(self._row @ x)
+        total = dot(self._row, x)
         return (1 / total if total > 0 else math.inf) if self.covering else total
 
     def sharpen(self) -> None:
@@ -195,10 +196,10 @@ class SumSide(Side):
         return self.evaluate(x, 0.0)
 
     def evaluate(self, x: Array, shift: float) -> Evaluation | None:
-        self._x, total = x, float(self._row @ x)
+        self._x, total = x, dot(self._row, x)
         if not 0 < total < math.inf:
             return None
-        shares = x * self._row / total
+        shares = multiplied(1 / total, x, self._row)
         value = math.log(total) * (-1 if self.covering else 1)
         return Evaluation(value, self._row, shares, shares, 0.0, (self._part,))
 

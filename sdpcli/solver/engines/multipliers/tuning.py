@@ -57,8 +57,10 @@ MOST_NEWTON_FALL = 0.95  # its steps are in x itself, and take at most this shar
 
 # The sketch of a multiplier.
 SLOW, SATURATED = 0.35, 0.27  # one this saturated is widened once a stage leaves this share of the smoothing
-COLUMNS_PER_GAP, WIDE_AIM = 5.0, 2.0  # k columns leave a smoothing gap of about 1.5 / k, at any size
-STUCK = 0.7
+COLUMNS_PER_GAP = 2.5  # k columns leave a smoothing gap of about 1.5 / k at any size, so these are enough
+STUCK = 0.7  # they are sized for the aim, not for the gap, once a stage leaves this share of the smoothing
+EXTRAPOLATION = 0.5  # the share of its last change by which a sparse block's sketch is carried further,
+SETTLED, EXTRAPOLATED_FROM = 0.5, 0.005  # if the imbalance is within this share of a smoothing gap above this
 BARELY_USED = 1e-4  # the saturation that is enough after two spells without progress, or beside the Hessian
 FAINT = 10  # a sketch is narrowed when three quarters of it hold at most this many times the noise
 WIDENING_ROOM = 0.3  # with more room, a witness is too blurred to show what it lacks
