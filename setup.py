@@ -8,7 +8,17 @@ from glob import glob
 from setuptools import Extension, setup
 
 # No flag here may let the compiler depart from IEEE arithmetic: the verifier's bounds assume it.
-FLAGS = ["-std=c++17", "-O3", "-g0", "-pthread", "-ffp-contract=fast", "-fno-math-errno", "-fno-wrapv", "-fstrict-aliasing", "-Wno-psabi"]
+FLAGS = [
+    "-std=c++17",
+    "-O3",
+    "-g0",
+    "-pthread",
+    "-ffp-contract=fast",
+    "-fno-math-errno",
+    "-fno-wrapv",
+    "-fstrict-aliasing",
+    "-Wno-psabi",
+]
 
 kernels = Extension(
     "sdpcli.kernels.compiled",

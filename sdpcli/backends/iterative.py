@@ -14,6 +14,7 @@ from sdpcli.kernels.dense import combined, dot, project, scaled_rows
 from sdpcli.kernels.sparse import product, rescaled
 from sdpcli.linalg.conjugate_gradients import Relaxed, orthonormal_rows
 from sdpcli.linalg.lanczos import Lanczos, relative_error
+from sdpcli.linalg.products import gram, mixed
 from sdpcli.model.arrays import Array, Matrix
 from sdpcli.model.blocks import Block
 
@@ -30,14 +31,18 @@ class IterativePencil(SparsePencil):
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator, assembly: Assembly) -> None:
         super().__init__(block, covering, rng, assembly)
         self._last_top: float | None = None
-        self._lowest: Array | None = None
+        self._lowest: Array | None = None  # the direction in which the last top was found
+        self._sketch: Array | None = None  # the last solution, and the steps that it took
+        self._steps = 0
 
     def factor(self, level: float) -> bool:
         self.level = math.nan
         if not self._is_plausible(values := self._slack(level)):
             return False
-        matrix, self._scales = self.assembly.matrix(values), self._jacobi(level, values)
-        self._operator = Relaxed(matrix, self.assembly.diagonal, self._scales, self._ignored, tuning.RELAXATION)
+        self._slack_matrix, self._scales = self.assembly.matrix(values), self._jacobi(level, values)
+        self._operator = Relaxed(
+            self._slack_matrix, self.assembly.diagonal, self._scales, self._ignored, tuning.RELAXATION
+        )
         self.level = level
         return True
 
@@ -69,8 +74,19 @@ class IterativePencil(SparsePencil):
 
     def solve(self, right: Array, guess: Array | None = None, *, roughly: bool = False) -> Array | None:
         tolerance = 0.1 if roughly else tuning.SOLVE_ERROR * math.sqrt(self.accuracy)
+        if guess is not None and self._steps > tuning.MANY_STEPS:
+            guess = self._best_in_span(guess, right)
         solution = self._operator.solve(right.reshape(len(right), -1), guess, tolerance, self.pulse)
+        if not roughly:
+            self._sketch, self._steps = solution, self._operator.steps
         return None if solution is None else solution.reshape(right.shape)
+
+    def _best_in_span(self, guess: Array, right: Array) -> Array:
+        """Mix the columns of the last solution. They hold the lowest modes, which steps are slowest to find."""
+        guess = guess.astype(right.dtype, copy=False)
+        curvatures = gram(guess, product(self._slack_matrix, guess))
+        basis = _whitening(curvatures)
+        return mixed(guess, np.eye(len(basis)) + basis @ (basis.T @ (gram(guess, right) - curvatures)))
 
     def probes(self, rank: int) -> Array:
         self._choose_precision(rank)
@@ -92,7 +108,27 @@ class IterativePencil(SparsePencil):
         return top
 
     def factored_top(self) -> float:
-        return self.top(min(self._last_top or self.level, self.level))
+        shown = self._top_in_sketch() if self._steps > tuning.MANY_STEPS else 0.0
+        self._last_top = max(shown, self.top(min(shown or self._last_top or self.level, self.level)))
+        return self._last_top
+
+    def _top_in_sketch(self) -> float:
+        """Return the pencil's top on the span of the last solution, where a mesh has all its lowest modes."""
+        if self._sketch is None:
+            return 0.0
+        sketch = self._sketch.astype(float, copy=False)
+        smaller, larger = (gram(sketch, product(term, sketch)) for term in self._terms)
+        basis = _whitening(larger)
+        if not (basis.size and np.isfinite(smaller).all()):
+            return 0.0
+        values, vectors = np.linalg.eigh(basis.T @ smaller @ basis)
+        self._lowest = sketch @ (basis @ vectors[:, -1])
+        return max(float(values[-1]), 0.0)
+
+    @property
+    def _terms(self) -> tuple[Matrix, Matrix]:
+        """The smaller and the larger."""
+        return (self.bound, self.matrix) if self.covering else (self.matrix, self.bound)
 
     def _lowest_ratio(self, level: float, ratio: float) -> float:
         """Return the pencil's Rayleigh quotient in the slack's lowest direction."""
@@ -101,16 +137,17 @@ class IterativePencil(SparsePencil):
         start = self.rng.standard_normal(len(scales))
         if self._lowest is not None:
             warm = self._lowest / scales
-            combined((0.1 if ratio else 1.0) * math.sqrt(dot(warm, warm) / len(warm)), start, 1.0, warm, start)
+            combined(
+                (0.1 if ratio else 1.0) * math.sqrt(dot(warm, warm) / len(warm)), start, 1.0, warm, start
+            )
         start = project((start / np.linalg.norm(start)).astype(np.float32), off)
         lanczos = Lanczos(lambda vector: project(product(matrix, vector), off), start, keep=most)
         ratio = ratio or -math.inf
-        terms = (self.bound, self.matrix) if self.covering else (self.matrix, self.bound)
         while lanczos.steps < most and not lanczos.exhausted:
             self.pulse()
             lanczos.advance(min(tuning.TOP_STEPS + lanczos.steps // 4, most - lanczos.steps))
             self._lowest = vector = project(lanczos.lowest_vector() * scales, self._ignored)
-            smaller, larger = (dot(vector, product(term, vector)) for term in terms)
+            smaller, larger = (dot(vector, product(term, vector)) for term in self._terms)
             if not larger > 0:
                 return math.inf if smaller > 0 else 0.0
             ratio, before = smaller / larger, ratio
@@ -136,3 +173,12 @@ class IterativePencil(SparsePencil):
     def _off(self, scales: Array, dtype: type = np.float64) -> Array | None:
         """Return the ignored directions of the scaled slack."""
         return None if self._ignored is None else orthonormal_rows(self._ignored * scales).astype(dtype)
+
+
+def _whitening(overlaps: Array) -> Array:
+    """Return columns that make a Gram matrix the identity, without the directions that rounding has blurred."""
+    if not np.isfinite(overlaps).all():
+        return np.empty((len(overlaps), 0))
+    values, vectors = np.linalg.eigh(overlaps)
+    clear = values > 1e-4 * abs(values).max()
+    return vectors[:, clear] / np.sqrt(values[clear])

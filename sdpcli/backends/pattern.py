@@ -79,7 +79,9 @@ def terms(block: Block) -> tuple[Array, Array, Array, Array]:
     return entries.col, entries.row.astype(np.int64), entries.row, entries.data
 
 
-def _terms_of_equal_lengths(block: FactoredBlock, vectors: Matrix, length: int) -> tuple[Array, Array, Array, Array]:
+def _terms_of_equal_lengths(
+    block: FactoredBlock, vectors: Matrix, length: int
+) -> tuple[Array, Array, Array, Array]:
     """As of a graph's edges. Their pairs of entries need no searching."""
     count = vectors.shape[0]
     places, values = narrow(vectors.indices).reshape(count, length), vectors.data.reshape(count, length)

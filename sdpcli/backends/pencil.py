@@ -171,7 +171,9 @@ class MatrixPencil(Pencil):
 
     def times_larger(self, block: Array) -> Array:
         """Multiply by the term of the slack that must be the larger: B, or t C(x)."""
-        return scaled(self.level, product(self.matrix, block)) if self.covering else product(self.bound, block)
+        return (
+            scaled(self.level, product(self.matrix, block)) if self.covering else product(self.bound, block)
+        )
 
     def larger_diagonal(self) -> Array:
         return self.level * self.matrix.diagonal() if self.covering else self.block.bound_diagonal()
@@ -238,7 +240,10 @@ class MatrixPencil(Pencil):
         start = self.times_smaller(solve(np.ascontiguousarray(self.probes(1)[:, 0])))
         if not np.isfinite(start).all():
             return math.nan
-        lanczos, most = Lanczos(self.times_smaller, start, solve), min(tuning.LANCZOS_STEPS, self.block.size - 1)
+        lanczos, most = (
+            Lanczos(self.times_smaller, start, solve),
+            min(tuning.LANCZOS_STEPS, self.block.size - 1),
+        )
         ratio = lanczos.advance(min(tuning.FIRST_LOOK, most)).extremes()[1]
         while lanczos.steps < most and not lanczos.exhausted:
             ratio, before = lanczos.advance(min(tuning.NEXT_LOOK, most - lanczos.steps)).extremes()[1], ratio

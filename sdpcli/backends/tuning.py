@@ -11,7 +11,8 @@ LARGEST_TILE, MOST_PADDING = 24, 2.5  # beyond these rows a tile, or rows with p
 # Sketches.
 PROBES = 16  # the columns that a sketch starts with; it is widened if they prove too few
 MOST_SKETCH_ENTRIES = 1 << 25  # the size up to which a sketch may be widened: 256 MB a copy
-SOLVE_ERROR = 0.08  # what conjugate gradients leave in a solution, in roots of the accuracy
+SOLVE_ERROR = 0.05  # what conjugate gradients leave in a solution, in roots of the accuracy
+MANY_STEPS = 8  # solves that take more have a few low modes, which the sketch is then searched for
 RELAXATION = 1.15  # that of their preconditioner: a mesh would like more, and an expander less
 RANK_SHARE = 0.8  # what a dense block's first columns may cost, beside forming and factoring its slack
 FULL_RANK_UP_TO = 128  # up to this size a square multiplier costs little more than a sketch
@@ -37,7 +38,10 @@ LANCZOS_ERROR, MOST_SHIFTS = (
     3,
 )  # what they leave of the way to the level, and how often it is moved closer
 MAX_TOP_STEPS = 240  # Lanczos steps on the slack itself, each of which stores a vector
-TOP_STEPS, TOP_STEP = 16, 0.3  # those between two looks, and the last change of level, in roots of the accuracy
+TOP_STEPS, TOP_STEP = (
+    16,
+    0.3,
+)  # those between two looks, and the last change of level, in roots of the accuracy
 MAX_CONFIRM_STEPS = 20_000  # enough to confirm a least eigenvalue of about 1e-6 of the greatest
 EXTENDED_WORK = 1e9  # the multiply-adds up to which a checker can afford extra digits
 

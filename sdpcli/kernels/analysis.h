@@ -149,7 +149,7 @@ struct Branch {
 };
 
 struct Supernodes {
-    static constexpr double BRANCHES = 10;  // a branch holds at most this part of the factor
+    static constexpr double BRANCHES = 16;  // a branch holds at most this part of the factor
 
     std::vector<Supernode> nodes;
     std::vector<Branch> branches;
@@ -259,9 +259,7 @@ struct Supernodes {
             s = branches.back().first = first_below[s];
         }
         std::reverse(trunk.begin(), trunk.end());
-        std::stable_sort(branches.begin(), branches.end(), [&](const Branch& a, const Branch& b) {
-            return weight(a.first, a.last) > weight(b.first, b.last);
-        });
+        std::reverse(branches.begin(), branches.end());
     }
 
     void copy_rows(Index size) {

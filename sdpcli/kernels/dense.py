@@ -38,10 +38,14 @@ def combined(a: float, left: Array, b: float, right: Array, out: Array | None = 
     return out
 
 
-def multiplied(a: float, left: Array, right: Array, plus: Array | None = None, out: Array | None = None) -> Array:
+def multiplied(
+    a: float, left: Array, right: Array, plus: Array | None = None, out: Array | None = None
+) -> Array:
     """Return a `left` `right` + `plus`, for contiguous vectors in double precision. `out` may be one of them."""
     out = np.empty(len(left)) if out is None else out
-    loops.multiply_add(a, left, right, float(plus is not None), left if plus is None else plus, out, free_threads())
+    loops.multiply_add(
+        a, left, right, float(plus is not None), left if plus is None else plus, out, free_threads()
+    )
     return out
 
 
@@ -66,7 +70,9 @@ def along(basis: Array, block: Array) -> Array:
 
 def add_outer(basis: Array, weights: Array, block: Array) -> Array:
     """Add `basis`' @ `weights` to a contiguous `block`, and return it."""
-    loops.add_outer(_no_wider(basis, block), np.ascontiguousarray(weights, block.dtype), block, free_threads())
+    loops.add_outer(
+        _no_wider(basis, block), np.ascontiguousarray(weights, block.dtype), block, free_threads()
+    )
     return block
 
 

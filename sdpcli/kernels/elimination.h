@@ -21,6 +21,12 @@ constexpr Index BLAS_FROM = 3e4;   // the entries of a panel from which BLAS's u
 // Loops overrun a column by less than 8 rows, and a block by less than a tile, into such padding.
 inline Index padded(Index rows) { return (rows + 15) / 8 * 8; }
 
+// Copy entries to single precision, without those that would bring slow subnormals.
+INLINE void narrow(const double* wide, float* single, Index first, Index last) {
+    constexpr double negligible = 1e-25;
+    for (Index at = first; at < last; ++at) single[at] = std::abs(wide[at]) < negligible ? 0.0 : wide[at];
+}
+
 // A part of a dense matrix, by columns.
 struct Dense {
     double* data;
@@ -71,10 +77,32 @@ struct Update {
     }
 };
 
+// One thread's memory. Small complements are used again, which keeps them in cache and spares the allocator.
+struct Scratch {
+    static constexpr Index SMALL = 64;  // rows
+
+    Buffer<double> panels;
+    std::vector<Buffer<double>> spare;
+
+    Buffer<double> take(Index rows) {
+        Buffer<double> taken;
+        if (rows <= SMALL && !spare.empty()) {
+            taken = std::move(spare.back());
+            spare.pop_back();
+        }
+        taken.reserve(padded(rows) * (rows + TILE));
+        return taken;
+    }
+
+    void give(Buffer<double> used, Index rows) {
+        if (rows <= SMALL) spare.push_back(std::move(used));
+    }
+};
+
 class Elimination {
   public:
-    Elimination(const Tree& tree, const Supernodes& plan, const double* matrix, double* lower, double* pivots, int threads)
-        : tree(tree), plan(plan), matrix(matrix), lower(lower), pivots(pivots), threads(threads),
+    Elimination(const Tree& tree, const Supernodes& plan, const double* matrix, double* lower, float* single, double* pivots, int threads)
+        : tree(tree), plan(plan), matrix(matrix), lower(lower), single(single), pivots(pivots), threads(threads),
           complements(plan.nodes.size()), finished(plan.nodes.size()) {}
 
     // Whoever finishes the last child of a supernode in the trunk goes on to eliminate it.
@@ -82,14 +110,14 @@ class Elimination {
         const Index pieces = pieces_for(3 * tree.entries + tree.work / 16);
         in_parallel(plan.branches.size(), threads_for(pieces, threads), [&](Index b) {
             const Branch& branch = plan.branches[b];
-            Buffer<double> scratch;
+            Scratch scratch;
             for (int32_t s = branch.first; s < branch.last; ++s) {
                 eliminate(s, scratch);
                 if (plan.nodes[s].parent >= branch.last) climb(plan.nodes[s].parent, scratch);
             }
         });
         // A leaf that is too large for a branch has no child to wait for.
-        Buffer<double> scratch;
+        Scratch scratch;
         for (const int32_t s : plan.trunk) {
             if (plan.nodes[s].children) continue;
             eliminate(s, scratch);
@@ -98,15 +126,15 @@ class Elimination {
     }
 
   private:
-    void climb(int32_t s, Buffer<double>& scratch) {
+    void climb(int32_t s, Scratch& scratch) {
         for (; s != NONE && ++finished[s] == plan.nodes[s].children; s = plan.nodes[s].parent) eliminate(s, scratch);
     }
 
-    void eliminate(int32_t s, Buffer<double>& scratch) {
+    void eliminate(int32_t s, Scratch& scratch) {
         const Supernode& node = plan.nodes[s];
         const Index width = node.width, height = node.height, below = node.below(), stride = padded(height);
         const Index columns = (width + TILE - 1) / TILE * TILE;
-        const Dense panel{scratch.reserve(2 * stride * columns), stride};
+        const Dense panel{scratch.panels.reserve(2 * stride * columns), stride};
         const Dense unscaled = panel.from(0, columns);  // L D
 
         std::fill_n(panel.data, stride * columns, 0.0);
@@ -121,11 +149,12 @@ class Elimination {
             Update{panel.from(next, next), panel.from(next, j), unscaled.from(next, j), height - next, width - next, next - j, 1}.apply(threads);
         }
         if (below) {
-            const Dense complement{complements[s].reserve(padded(below) * (below + TILE)), padded(below)};
+            const Dense complement{(complements[s] = scratch.take(below)).get(), padded(below)};
             Update{complement, panel.from(width, 0), unscaled.from(width, 0), below, below, width, 0}.apply(threads);
             add_children(node, complement, width, height);
         }
-        for (int32_t c = node.child; c != NONE; c = plan.nodes[c].sibling) complements[c] = {};
+        for (int32_t c = node.child; c != NONE; c = plan.nodes[c].sibling) 
+            scratch.give(std::move(complements[c]), plan.nodes[c].below());
     }
 
     template <int Bytes>
@@ -161,6 +190,7 @@ class Elimination {
                     for (int c = 0; c < columns; ++c) *stored++ = panel.column(j + c)[i];
             });
         }
+        if (single) narrow(lower, single, node.tile(first), last == node.width ? node.end() : node.tile(last));
     }
 
     // Add what the children leave for the front's columns from `first` to `last`, which `target` holds.
@@ -187,6 +217,7 @@ class Elimination {
     const Supernodes& plan;
     const double* matrix;
     double* lower;
+    float* single;  // a copy in single precision, if one is wanted
     double* pivots;
     const int threads;
     std::vector<Buffer<double>> complements;  // Schur's, which each supernode leaves for its parent

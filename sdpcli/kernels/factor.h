@@ -4,6 +4,7 @@
 #include <cmath>
 #include <mutex>
 #include <optional>
+#include <utility>
 
 #include "dense.h"
 #include "elimination.h"
@@ -23,9 +24,10 @@ class Factor {
         const std::lock_guard<std::mutex> lock(mutex);
         const double* matrix = values.as<double>(tree.stored);
         double* by_row = out.as<double>(tree.size);
-        factored = narrowed = false;
+        factored = false;
+        narrowed = std::exchange(narrow_used, false);  // what the last matrix needed, this one is likely to
         if (!plan) plan.emplace(tree);
-        Elimination(tree, *plan, matrix, lower.reserve(plan->values), pivots.reserve(tree.size), threads).run();
+        Elimination(tree, *plan, matrix, lower.reserve(plan->values), narrowed ? single.get() : nullptr, pivots.reserve(tree.size), threads).run();
         for (Index k = 0; k < tree.size; ++k) by_row[tree.order[k]] = pivots.get()[k];
         factored = true;
     }
@@ -65,8 +67,6 @@ class Factor {
     }
 
   private:
-    static constexpr double NEGLIGIBLE = 1e-25;  // in single precision, less would bring slow subnormals
-
     std::unique_lock<std::mutex> in_use() {
         std::unique_lock<std::mutex> lock(mutex);
         require(factored, "no matrix has been factored yet");
@@ -76,15 +76,15 @@ class Factor {
     template <class T> const T* lower_as(int threads) {
         if constexpr (std::is_same_v<T, double>) return lower.get();
         else {
-            float* narrow = single.reserve(plan->values);
-            const double* wide = lower.get();
-            if (narrowed) return narrow;
-            sum_of_spans(plan->values, streamed(12.0 * plan->values), threads, [=](auto, Index first, Index last) INLINED {
-                for (Index at = first; at < last; ++at) narrow[at] = std::abs(wide[at]) < NEGLIGIBLE ? 0.0 : wide[at];
+            float* copy = single.reserve(plan->values);
+            narrow_used = true;
+            if (narrowed) return copy;
+            sum_of_spans(plan->values, streamed(12.0 * plan->values), threads, [&](auto, Index first, Index last) INLINED {
+                narrow(lower.get(), copy, first, last);
                 return 0.0;
             });
             narrowed = true;
-            return narrow;
+            return copy;
         }
     }
 
@@ -125,7 +125,7 @@ class Factor {
     Buffer<double> lower, pivots;
     Buffer<float> single;
     Buffer<char> scratch;
-    bool factored = false, narrowed = false;
+    bool factored = false, narrowed = false, narrow_used = false;
     std::mutex mutex;
 };
 

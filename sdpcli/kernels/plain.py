@@ -90,7 +90,9 @@ def combine(a: float, left: Array, b: float, right: Array, out: Array, threads: 
     np.add(float(a) * left, float(b) * right, out=out)
 
 
-def multiply_add(a: float, left: Array, right: Array, b: float, added: Array, out: Array, threads: int) -> None:
+def multiply_add(
+    a: float, left: Array, right: Array, b: float, added: Array, out: Array, threads: int
+) -> None:
     """out = a left right + b added, for vectors in double precision. If b is 0, `added` is not read."""
     out[:] = a * (left * right) + (b * added if b else 0.0)
 
@@ -110,7 +112,9 @@ def add_outer(basis: Array, weights: Array, block: Array, threads: int) -> None:
     block += np.dot(basis.T, weights)
 
 
-def relaxed_start(matrix: Splitting, off: Array, panels: tuple[Array, ...], guessed: bool) -> tuple[float, float]:
+def relaxed_start(
+    matrix: Splitting, off: Array, panels: tuple[Array, ...], guessed: bool
+) -> tuple[float, float]:
     """Start conjugate gradients on M^-1 A M'^-1, off the orthonormal rows of `off`, in single precision.
 
     `matrix` is (L, L', c), for A = M + M' + diag(c) and M = I + L, where L is strictly lower triangular.

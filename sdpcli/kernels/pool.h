@@ -1,7 +1,8 @@
 // Threads that sleep when they have nothing to do, and never spin.
 //
 // The caller works too, and pieces are claimed one at a time. So a helper that gets no core delays the caller
-// by at most the piece that it holds. Pieces depend on the data alone, so the threads change no digit.
+// by at most the piece that it holds. Each thread starts on the same part of an array from one loop to the next,
+// which is then in its cache. Pieces depend on the data alone, so the threads change no digit.
 #pragma once
 
 #include <pthread.h>
@@ -41,7 +42,7 @@ class Pool {
         }
         for (int k = 0; k < helpers; ++k) posted.notify_one();
         stirred.notify_all();
-        job.work();
+        job.work(0);
         std::unique_lock<std::mutex> lock(mutex);
         close(job);
         while (job.helping) {  // a piece that is still running may share out work of its own
@@ -52,22 +53,35 @@ class Pool {
     }
 
   private:
+    // The pieces that one thread starts with, as the first and the last in one word. Others steal from the end.
+    struct alignas(LINE) Share {
+        std::atomic<uint64_t> ends;
+
+        Index claim(bool stealing) {
+            for (uint64_t seen = ends; seen >> 32 < (seen & UINT32_MAX);)
+                if (ends.compare_exchange_weak(seen, stealing ? seen - 1 : seen + (uint64_t{1} << 32)))
+                    return stealing ? (seen & UINT32_MAX) - 1 : seen >> 32;
+            return -1;
+        }
+    };
+
     struct Job {
         const std::function<void(Index)>& task;
-        const Index count;
+        std::vector<Share> shares;
         int wanted, helping = 0;
-        std::atomic<Index> next{0};
         std::atomic<bool> failed{false};
         std::exception_ptr failure;
 
-        Job(const std::function<void(Index)>& task, Index count, int wanted)
-            : task(task), count(count), wanted(wanted) {}
+        Job(const std::function<void(Index)>& task, uint64_t count, int wanted) : task(task), shares(1 + wanted), wanted(wanted) {
+            for (size_t k = 0; k < shares.size(); ++k)
+                shares[k].ends = count * k / shares.size() << 32 | count * (k + 1) / shares.size();
+        }
 
-        void work() {
+        void work(size_t own) {
             try {
-                for (Index piece; (piece = next++) < count;) task(piece);
+                for (size_t k = 0; k < shares.size(); ++k)
+                    for (Index piece; !failed && (piece = shares[(own + k) % shares.size()].claim(k > 0)) >= 0;) task(piece);
             } catch (...) {
-                next = count;
                 if (!failed.exchange(true)) failure = std::current_exception();
             }
         }
@@ -90,10 +104,11 @@ class Pool {
 
     void help(std::unique_lock<std::mutex>& lock) {
         Job& job = *open.back();
-        if (--job.wanted == 0) close(job);
+        const int share = job.wanted--;
+        if (!job.wanted) close(job);
         ++job.helping;
         lock.unlock();
-        job.work();
+        job.work(share);
         lock.lock();
         close(job);
         if (--job.helping == 0) stirred.notify_all();

@@ -137,7 +137,7 @@ template <class Row> class Relaxation {
         Row sum;
         for (Index k = 0; k < last - first; ++k) {
             const Index place = Forward ? first + k : last - 1 - k;
-            const Index ahead = Forward ? std::min(place + AHEAD, triangle.entries - 1) : std::max<Index>(place - AHEAD, 0);
+            const Index ahead = Forward ? std::min(place + AHEAD<float, WIDTH>, triangle.entries - 1) : std::max<Index>(place - AHEAD<float, WIDTH>, 0);
             Row::prefetch(panel + triangle.indices[ahead] * WIDTH);
             sum.add(values[place], at(panel, triangle.indices[place]));
         }

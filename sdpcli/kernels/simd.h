@@ -132,9 +132,8 @@ template <class T, int Width, int Bytes> struct Strip {
 template <class T, int Bytes, int Width = 4 * Bytes / sizeof(T), class Action>
 INLINE void by_strips(Index first, Index columns, Action action) {
     for (; first + Width <= columns; first += Width) action(Strip<T, Width, Bytes>(), first);
-    constexpr int narrower = Width * sizeof(T) > 16 ? Width / 2 : 1;
     if constexpr (Width > 1)
-        if (first < columns) by_strips<T, Bytes, narrower>(first, columns, action);
+        if (first < columns) by_strips<T, Bytes, Width / 2>(first, columns, action);
 }
 
 // A few rows at a time pass over all strips, so that a wide block is still read in long runs.

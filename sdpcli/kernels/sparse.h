@@ -9,7 +9,8 @@
 
 namespace kernels {
 
-constexpr Index AHEAD = 16;  // a row of the block is fetched this many entries before it is used
+// A row of a block is fetched so many entries before it is used: about as many lines as memory can have under way.
+template <class Stored, int Width> constexpr Index AHEAD = Width * sizeof(Stored) <= LINE ? 48 : 16;
 
 // A matrix, and the block that it multiplies. Sums are taken in the matrix's type.
 template <class T, class Stored = T> struct Gather {
@@ -27,7 +28,7 @@ template <class T, class Stored = T> struct Gather {
     template <class Sum> INLINE void add(Sum& sum, Index first, Index last, Index column) const {
         const Stored* strip = block + column;
         for (Index at = first; at < last; ++at) {
-            Sum::prefetch(strip + indices[std::min(at + AHEAD, last_entry)] * columns);
+            Sum::prefetch(strip + indices[std::min(at + AHEAD<Stored, Sum::width>, last_entry)] * columns);
             sum.add(values[at], Sum(strip + indices[at] * columns));
         }
     }

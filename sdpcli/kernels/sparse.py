@@ -82,7 +82,9 @@ def stable_order(keys: Array, count: int) -> Array:
     """Return the stable order of whole numbers below `count`, in linear time: it is a transposition."""
     places = np.arange(len(keys) + 1, dtype=np.int32)
     order, unused = np.empty(len(keys), np.int32), np.empty(len(keys))
-    loops.transpose((places, narrow(keys), np.zeros(len(keys))), (np.empty(count + 1, np.int32), order, unused))
+    loops.transpose(
+        (places, narrow(keys), np.zeros(len(keys))), (np.empty(count + 1, np.int32), order, unused)
+    )
     return order
 
 

@@ -17,7 +17,7 @@ from sdpcli.kernels import loops
 from sdpcli.kernels.dense import dot, new_block, project, scaled_rows
 from sdpcli.kernels.sparse import narrow, rescaled, rows_of, taken_rows
 from sdpcli.kernels.threads import in_parallel
-from sdpcli.linalg.lanczos import FAILURE_PROBABILITY
+from sdpcli.linalg.lanczos import FAILURE_PROBABILITY, least_overlap
 from sdpcli.model.arrays import Array, Matrix
 
 MAX_STEPS = 400
@@ -51,6 +51,8 @@ class Relaxed:
             for triangle in _triangles(matrix, diagonal)
         )
         self._splitting = lower, upper, (matrix.data[diagonal] * self._scales**2 - 2).astype(np.float32)
+        self.steps = 0
+        """The most that a solve has taken."""
         self._off = np.empty((0, len(scales)), np.float32)
         if ignored is not None:
             images = [self._substituted(ignored[k : k + NARROW]) for k in range(0, len(ignored), NARROW)]
@@ -84,7 +86,9 @@ class Relaxed:
                 panels = self._panels(width)
             columns = slice(first, first + width)
             start = None if guess is None else guess[:, columns]
-            solved = self._solve_panel(right[:, columns], start, solution[:, columns], panels, tolerance, pulse)
+            solved = self._solve_panel(
+                right[:, columns], start, solution[:, columns], panels, tolerance, pulse
+            )
             spare.append(panels)
             return solved
 
@@ -127,6 +131,7 @@ class Relaxed:
                 break
             norm, kept = left, left / norm
 
+        self.steps = max(self.steps, len(gains))
         # Lengthen the solution, so that its product with `right` errs only in the second order.
         best = energy + sum(gains)
         if energy and (along := best - dot(start, residual)) > 0:
@@ -134,14 +139,16 @@ class Relaxed:
         scaled_rows(solution[:, : out.shape[1]], size * self._scales, out)
         return True
 
-    def is_definite(self, rng: np.random.Generator, most_steps: int, pulse: Callable[[], None]) -> bool | None:
+    def is_definite(
+        self, rng: np.random.Generator, most_steps: int, pulse: Callable[[], None]
+    ) -> bool | None:
         """Test the matrix, and wrongly pass it with at most `FAILURE_PROBABILITY`. None if it is too close.
 
         Steps of positive length never shrink the residual along an eigenvector u whose eigenvalue is not
-        positive. From k Gaussian columns G, |u'G|^2 < 2 t has probability below t^(k/2) / (k/2)!.
+        positive. So a residual below `least_overlap` shows that there is none.
         """
-        half, runs = NARROW // 2, 2
-        target = 2 * (FAILURE_PROBABILITY ** (1 / runs) * math.factorial(half)) ** (1 / half)
+        runs = 2
+        target = least_overlap(NARROW, FAILURE_PROBABILITY ** (1 / runs)) ** 2
 
         def run(seed: int) -> bool | None:
             panels = self._panels(NARROW)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, eigvalsh_tridiagonal
 
-from sdpcli.kernels.dense import add_outer, combined, dot
+from sdpcli.kernels.dense import add_outer, combined, dot, scaled
 from sdpcli.model.arrays import Array
 
 Operator = Callable[[Array], Array]
@@ -61,7 +61,7 @@ class Lanczos:
             if not norm > (self._breakdown or rounding):
                 self.exhausted = True
                 break
-            image = image * (1 / norm)
+            image = scaled(1 / norm, image) if image.dtype.kind == "f" else image / norm
             vector = image if self._solve is None else vector / norm
             if len(self._basis):
                 self._basis[self.steps] = vector
@@ -95,7 +95,9 @@ class Lanczos:
 
 
 def _inner(left: Array, right: Array) -> float:
-    return dot(left, right) if left.dtype.kind == right.dtype.kind == "f" else float(np.vdot(left, right).real)
+    return (
+        dot(left, right) if left.dtype.kind == right.dtype.kind == "f" else float(np.vdot(left, right).real)
+    )
 
 
 def _subtract(factor: float, vector: Array, out: Array) -> None:
@@ -103,6 +105,15 @@ def _subtract(factor: float, vector: Array, out: Array) -> None:
         combined(1.0, out, -factor, vector, out)
     else:
         out -= factor * vector
+
+
+def least_overlap(columns: int, failure: float = FAILURE_PROBABILITY) -> float:
+    """Return a t such that |u'G| < t has at most this probability, for a unit u and Gaussian columns G.
+
+    The density of a chi-square with k degrees gives (t^2 / 2)^(k/2) / Gamma(k/2 + 1). So a few columns,
+    taken as one long vector, show an eigenvalue in far fewer steps than one does.
+    """
+    return math.sqrt(2) * (failure * math.gamma(columns / 2 + 1)) ** (1 / columns)
 
 
 def steps_needed(size: int, error: float) -> int:

@@ -7,6 +7,7 @@ to which no nonzero term contributes has radius zero. Overflow gives infinities 
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ class Ball:
     @property
     def magnitude(self) -> Matrix:
         """An upper bound on the absolute value of each entry."""
-        return _total(abs(self.mid), self.radius)
+        return _total(_scaled_sizes(self.mid), self.radius)
 
     def widened(self, radius: Matrix | None) -> "Ball":
         return self if radius is None else Ball(self.mid, _total(radius, self.radius))
@@ -74,9 +75,9 @@ class Ball:
     def __add__(self, other: "Ball") -> "Ball":
         if sp.issparse(self.mid) != sp.issparse(other.mid):
             return self.dense() + other.dense()
-        mid = self.mid + other.mid
+        mid = _plus(self.mid, other.mid)
         # A sum is exact where it underflows, and eps is twice the error elsewhere.
-        return Ball(mid, _total(abs(mid) * np.finfo(mid.dtype).eps, self.radius, other.radius))
+        return Ball(mid, _total(_scaled_sizes(mid, np.finfo(mid.dtype).eps), self.radius, other.radius))
 
     def __sub__(self, other: "Ball") -> "Ball":
         return self + -other
@@ -113,7 +114,40 @@ def _total(*radii: Matrix | None) -> Matrix:
     first, *others = (radius for radius in radii if radius is not None)
     if not others:
         return first
-    return _inflated(sum(others, first), 4 * np.finfo(first.dtype).eps)
+    return _inflated(reduce(_plus, others, first), 4 * np.finfo(first.dtype).eps)
+
+
+def _plus(a: Matrix, b: Matrix) -> Matrix:
+    """Return a + b. Sparse arrays with the same places need no merging."""
+    if (
+        _is_sorted(a)
+        and _is_sorted(b)
+        and np.array_equal(a.indptr, b.indptr)
+        and np.array_equal(a.indices, b.indices)
+    ):
+        return _with_values(a, a.data + b.data)
+    return a + b
+
+
+def _scaled_sizes(array: Matrix, factor: Any = None) -> Matrix:
+    """Return the absolute values, times `factor`."""
+    if not _is_sorted(array):
+        return abs(array) if factor is None else abs(array) * factor
+    sizes = abs(array.data)
+    return _with_values(array, sizes if factor is None else np.multiply(sizes, factor, out=sizes))
+
+
+def _is_sorted(array: Matrix) -> bool:
+    return getattr(array, "format", "") == "csr" and array.has_canonical_format
+
+
+def _with_values(pattern: Matrix, entries: Array) -> Matrix:
+    """Indices that are sorted are shared, since nothing will move them."""
+    if not _is_sorted(pattern):
+        return sp.csr_array((entries, pattern.indices.copy(), pattern.indptr.copy()), shape=pattern.shape)
+    shared = sp.csr_array((entries, pattern.indices, pattern.indptr), shape=pattern.shape)
+    shared.has_canonical_format = True
+    return shared
 
 
 def _inflated(fresh: Matrix, share: Any) -> Matrix:
@@ -138,7 +172,7 @@ def _product(times: Callable[[Matrix, Matrix], Matrix], a: Ball, b: Ball, terms:
     spread = size * error
     if not _least(size) * error >= tiny:
         spread = spread + (size != 0) * tiny
-    radius = bound(abs(a.mid), _total(spread, b.radius))
+    radius = bound(_scaled_sizes(a.mid), _total(spread, b.radius))
     return Ball(mid, radius if a.radius is None else _total(radius, bound(a.radius, _total(size, b.radius))))
 
 
@@ -151,5 +185,5 @@ def _least(array: Matrix) -> Any:
 def _entrywise(a: Matrix, b: Array) -> Matrix:
     if not sp.issparse(a) or not np.ndim(b):
         return a * b
-    spread = b[a.indices] if b.ndim == 1 else np.repeat(b[:, 0], np.diff(a.indptr))
-    return sp.csr_array((a.data * spread, a.indices.copy(), a.indptr.copy()), shape=a.shape)
+    spread = b.take(a.indices) if b.ndim == 1 else np.repeat(b[:, 0], np.diff(a.indptr))
+    return _with_values(a, a.data * spread)

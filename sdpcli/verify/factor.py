@@ -144,7 +144,9 @@ def _error(sums: Array, counts: Array, residuals: Array | float = 0.0) -> Array:
     """Bound the row sums of |E|, given those of |L| |D| |L'|. The last factor covers their own rounding."""
     if not sums.max() < LARGEST:
         return sums * np.inf
-    return (gamma(counts + 2, sums.dtype) * sums + residuals + UNDERFLOW) * (1 + gamma(2 * len(sums) + 8, float))
+    return (gamma(counts + 2, sums.dtype) * sums + residuals + UNDERFLOW) * (
+        1 + gamma(2 * len(sums) + 8, float)
+    )
 
 
 def _cholesky(matrix: Array) -> Array | None:

@@ -53,7 +53,9 @@ def by_lanczos(matrix: Ball, left: Ball, right: Ball, budget: float) -> Outcome:
     rng = np.random.default_rng()  # from the operating system, so that no certificate can anticipate it
     steps = int(min(MAX_STEPS, budget / (mid.nnz + outer.size + 4 * size)))
     for columns in COLUMNS:
-        target = math.sqrt(2 * (FAILURE / ATTEMPTS / len(COLUMNS) * math.factorial(columns // 2)) ** (2 / columns))
+        target = math.sqrt(
+            2 * (FAILURE / ATTEMPTS / len(COLUMNS) * math.factorial(columns // 2)) ** (2 / columns)
+        )
         if (outcome := _run(times, error, rng.standard_normal((size, columns)), target, steps)) is not None:
             return outcome
     return Outcome(False)

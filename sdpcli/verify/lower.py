@@ -19,6 +19,7 @@ from sdpcli.verify.balls import Ball, ball
 from sdpcli.verify.batches import joined_parts, shape_key
 from sdpcli.verify.directions import orthonormal, project
 from sdpcli.verify.exact import EXACT_TERMS, Number, fraction, nonzero_rows, rounded
+from sdpcli.verify.scores import enclosed_forms, suits_kernels
 from sdpcli.verify.terms import Data, Frame, Outer, Table, joined, product_rows
 from sdpcli.verify.verdict import PROVED, Finding, assuming, refuted, together, undecided
 
@@ -220,6 +221,8 @@ def mass(bound: Ball, part: Ball) -> Ball:
 
 def row_masses(bound: Ball, factor: Ball) -> Ball:
     """Enclose the diagonal of B W W'."""
+    if bound.radius is None and suits_kernels(bound.mid, factor):
+        return enclosed_forms(bound.mid, factor)
     return joined([factor[rows].dots(image) for rows, image in product_rows(bound, factor)])
 
 

@@ -18,6 +18,7 @@ from sdpcli.model.directions import independent
 from sdpcli.model.instance import Chunked, Instance
 from sdpcli.verify.balls import PRECISIONS, Ball, add, ball
 from sdpcli.verify.batches import batches, entries, joined_bounds, joined_matrices
+from sdpcli.verify.scores import enclosed_squares, largest_in_rows, suits_kernels
 from sdpcli.verify.verdict import Finding, assuming
 
 PIECE = 1 << 16
@@ -51,6 +52,8 @@ class Outer:
         dtype, count = part.mid.dtype, len(self.owner)
         if part.mid.ndim == 1:
             found = [_squares(vectors) @ part for vectors in self._pieces(part)]
+        elif suits_kernels(self.vectors, part):
+            found = [enclosed_squares(self.vectors, part)]
         else:
             found = [image.dots(image) for image in self._images(part)]
         owns = sp.csr_array((np.ones(count, dtype), (self.owner, np.arange(count))), (self.variables, count))
@@ -218,8 +221,7 @@ def product_rows(matrix: Ball, factor: Ball) -> Iterator[tuple[slice, Ball]]:
     A product's radius grows with the magnitudes in it. So the radius for one column that holds the largest
     magnitude of each row of `factor` serves all its columns, and saves a second pass over them.
     """
-    largest = factor.map(lambda rows: np.maximum(rows.max(axis=1, initial=0), -rows.min(axis=1, initial=0)))
-    radius, columns = (matrix @ largest).radius, np.ascontiguousarray(factor.mid)
+    radius, columns = (matrix @ largest_in_rows(factor)).radius, np.ascontiguousarray(factor.mid)
     for piece in pieces(len(radius), PIECE // max(1, columns.shape[1])):
         mid = matrix.mid[piece] @ columns
         yield piece, Ball(mid, np.broadcast_to(radius[piece, None], mid.shape))

@@ -30,7 +30,10 @@ class Renumbering(Step):
     """`rows` lists each block's rows in their new order, or has None. `variables` does so for the variables."""
 
     def __init__(self, before: Instance, rows: list[Array | None], variables: Array) -> None:
-        blocks = [_reordered(block, order).select(variables) for block, order in zip(before.blocks, rows, strict=True)]
+        blocks = [
+            _reordered(block, order).select(variables)
+            for block, order in zip(before.blocks, rows, strict=True)
+        ]
         super().__init__(before, with_blocks(before, blocks))
         self._rows, self._variables = rows, variables
 
@@ -39,7 +42,9 @@ class Renumbering(Step):
 
     def lift_witness(self, witness: Witness) -> Witness:
         pairs = zip(witness.packing + witness.covering, self._rows, strict=True)
-        return with_parts(self.before, [p if rows is None else p.take(_inverse(rows), axis=0) for p, rows in pairs])
+        return with_parts(
+            self.before, [p if rows is None else p.take(_inverse(rows), axis=0) for p, rows in pairs]
+        )
 
     def push_x(self, x: Array) -> Array:
         return x[self._variables]

@@ -97,7 +97,9 @@ class Ascent:
         if self._uncoupled:
             ends = np.array([0, *(rows.stop for rows in self.form.classes)], np.int32)
             matrix = rows_of(self._matrix, self.factor.dtype)
-            loops.sweep(matrix, ends, self._shift, self._least_divisor, self.factor, self._divisor, free_threads())
+            loops.sweep(
+                matrix, ends, self._shift, self._least_divisor, self.factor, self._divisor, free_threads()
+            )
         else:
             for rows in self.form.classes:
                 self._update(rows)

@@ -2,7 +2,7 @@
 
 After k steps from a unit vector v, the next Lanczos vector is p(A) v, where p(t) = det(t - T) / prod(beta).
 It has norm 1, so |p(top)| <= 1 / |g|, where g is the component of v along the top eigenvector. For a random
-v, |g| < delta with probability at most delta sqrt(2 n / pi). Since p rises beyond the Ritz values, the t
+v, |g| < delta is unlikely, as `least_overlap` says. Since p rises beyond the Ritz values, the t
 with p(t) = 1 / delta is above the top, at every k at once, except with that probability (van Dorsselaer,
 Hochstenbach and van der Vorst, "Computing probabilistic bounds for extreme eigenvalues of symmetric matrices
 with the Lanczos method", CWI, 1999).
@@ -19,9 +19,9 @@ from scipy.linalg import eigvalsh_tridiagonal
 from scipy.linalg.blas import dsymv
 from scipy.linalg.lapack import dpotrf, dpttrf
 
-from sdpcli.kernels.dense import multiplied
+from sdpcli.kernels.dense import dot, scaled_rows
 from sdpcli.kernels.sparse import add_product
-from sdpcli.linalg.lanczos import FAILURE_PROBABILITY, Lanczos, Operator
+from sdpcli.linalg.lanczos import Lanczos, Operator, least_overlap
 from sdpcli.model.arrays import Array, Matrix
 from sdpcli.solver.engines.lowrank import tuning
 
@@ -37,13 +37,18 @@ BREAKDOWN = 1e-30
 
 
 class EigenvalueBound:
-    """Brackets the top eigenvalue of `matrix` + diag(`diagonal`), in float64. `matrix` is dense or CSR."""
+    """Brackets the top eigenvalue of `matrix` + diag(`diagonal`), in the matrix's precision.
+
+    `matrix` is dense or CSR. A sparse one multiplies a few columns for little more than the cost of one.
+    """
 
     def __init__(self, matrix: Matrix, diagonal: Array, rng: np.random.Generator) -> None:
         self._matrix, self._diagonal = matrix, diagonal
         size = len(diagonal)
-        self._lanczos = Lanczos(_operator(matrix, diagonal), rng.standard_normal(size), breakdown=BREAKDOWN)
-        self._needed = math.log(math.sqrt(2 * size / math.pi) / FAILURE_PROBABILITY)
+        columns = 1 if isinstance(matrix, np.ndarray) else tuning.COLUMNS[size > tuning.CACHED_ROWS]
+        start = rng.standard_normal(size if columns == 1 else (size, columns), matrix.dtype)
+        self._lanczos = Lanczos(_operator(matrix, diagonal), start, breakdown=BREAKDOWN)
+        self._needed = math.log(math.sqrt(dot(start, start)) / least_overlap(columns))
 
     @property
     def exhausted(self) -> bool:
@@ -56,12 +61,14 @@ class EigenvalueBound:
             tick()
             lanczos.advance(min(steps - lanczos.steps, 1 + tuning.TICK_WORK // (1 + self._matrix.size)))
         self._alphas = np.array(lanczos.diagonal)
-        self._betas = np.array([*lanczos.couplings, max(float(np.linalg.norm(lanczos.residual)), BREAKDOWN)])
+        self._betas = np.array(
+            [*lanczos.couplings, max(math.sqrt(dot(lanczos.residual, lanczos.residual)), BREAKDOWN)]
+        )
         last = (lanczos.steps - 1,) * 2
         return float(eigvalsh_tridiagonal(self._alphas, self._betas[:-1], "i", last, check_finite=False)[0])
 
     def bound(self, ritz: float) -> float:
-        """Return a value that is at least the top eigenvalue, but for `FAILURE_PROBABILITY`."""
+        """Return a value that is at least the top eigenvalue, but for a chance of 1e-9."""
         # No root of p is above `ritz`, so p(ritz + high) >= high^k / prod(beta) = 1 / delta.
         low, high = RESOLUTION, math.exp((self._needed + np.log(self._betas).sum()) / len(self._betas))
         while high > 1.01 * low:
@@ -94,7 +101,7 @@ def _operator(matrix: Matrix, diagonal: Array) -> Operator:
         return lambda vector: dsymv(1.0, matrix.T, vector, 1.0, diagonal * vector, overwrite_y=True)
 
     def times(vector: Array) -> Array:
-        add_product(matrix, vector, image := multiplied(1.0, vector, diagonal))
+        add_product(matrix, vector, image := scaled_rows(vector, diagonal))
         return image
 
     return times

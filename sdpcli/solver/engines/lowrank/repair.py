@@ -56,7 +56,13 @@ def repair(
     weights = np.where(dominant, slack, form.by_row(weights))
     scale = 1 / np.sqrt(weights)
     tick()
-    top = EigenvalueBound(rescaled(form.coupling, scale, scale), -slack / weights, rng)
+    single = (
+        len(slack) > tuning.CHOLESKY_ROWS
+        and gap > tuning.SINGLE_GAP
+        and not isinstance(form.coupling, np.ndarray)
+    )
+    dtype = np.float32 if single and (slack <= tuning.DOMINANT * weights).all() else np.float64
+    top = EigenvalueBound(rescaled(form.coupling, scale, scale, dtype), -slack / weights, rng)
 
     steps, cholesky_steps = tuning.FIRST_STEPS, _cholesky_steps(form)
     while True:

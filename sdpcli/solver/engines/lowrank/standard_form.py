@@ -37,7 +37,9 @@ class UnitForm:
     group: Array  # (m,): ascending
     starts: Array  # the first row of each group, and then m
     variables: Array  # the variable of each group
-    classes: list[slice]  # runs of whole groups with little coupling inside a run; none if sparse and not grouped
+    classes: list[
+        slice
+    ]  # runs of whole groups with little coupling inside a run; none if sparse and not grouped
 
     @property
     def grouped(self) -> bool:
@@ -142,7 +144,9 @@ def _off_diagonal(bound: Matrix, scale: Array) -> Matrix:
         return dense
     whole = sparse.narrowed(bound)
     own = whole.indices == np.repeat(np.arange(len(scale), dtype=np.int32), np.diff(whole.indptr))
-    part = sp.csr_array((np.where(own, 0.0, whole.data), whole.indices.copy(), whole.indptr.copy()), whole.shape)
+    part = sp.csr_array(
+        (np.where(own, 0.0, whole.data), whole.indices.copy(), whole.indptr.copy()), whole.shape
+    )
     part.eliminate_zeros()
     return part if (scale == 1).all() else rescaled(part, scale, scale)
 
@@ -151,7 +155,9 @@ def _absolute_row_sums(matrix: Matrix) -> Array:
     size = matrix.shape[0]
     if isinstance(matrix, np.ndarray):
         return np.concatenate([abs(matrix[rows]).sum(axis=1) for rows in row_chunks(size, size)])
-    return sparse.product(sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape), np.ones(size))
+    return sparse.product(
+        sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape), np.ones(size)
+    )
 
 
 def _dense_order(rows: Array, owner: Array, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -39,3 +39,5 @@ SPARE = 0.22  # the share of the allowed gap kept above the Ritz value, for the 
 MOST_STEPS = 30_000  # a bound that needs more Lanczos steps than this is out of reach
 CHOLESKY_ROWS = 3000  # up to this size a dense factorisation, of 72 MB, may replace Lanczos
 TICK_WORK = 5_000_000  # multiply-adds between two looks at the clock
+COLUMNS, CACHED_ROWS = (4, 2), 200_000  # those of a sparse Lanczos run: up to so many rows, and with more
+SINGLE_GAP = 1e-3  # above this allowed shift, the rounding of float32 is far within the spare share

@@ -34,7 +34,9 @@ def stored_factor(form: UnitForm, factor: Array) -> Array:
     dtype = np.float64 if wide else factor.dtype
     # Each row of the instance takes at most one of the factor.
     places = form.rows, np.arange(len(factor))
-    stored = product(sp.csr_array((scale[form.rows], places), (len(scale), len(factor))), factor.astype(dtype, copy=False))
+    stored = product(
+        sp.csr_array((scale[form.rows], places), (len(scale), len(factor))), factor.astype(dtype, copy=False)
+    )
     if len(form.floor_rows):
         # What a group leaves of its variable's budget goes to the row that sets the floor.
         spare = np.ones(len(form.floor))

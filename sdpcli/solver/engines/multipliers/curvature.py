@@ -50,7 +50,9 @@ class Curvature:
         triangle = self._products[order][:, order]
         weights[order] = first = dtrsv(triangle, along(steps, gradient)[order])
         direction = inverse(add_outer(changes, self._scale * weights, scaled(-self._scale, gradient)))
-        weights[order] = dtrsv(triangle, triangle.diagonal() * first + along(changes, direction)[order], trans=1)
+        weights[order] = dtrsv(
+            triangle, triangle.diagonal() * first + along(changes, direction)[order], trans=1
+        )
         return add_outer(steps, -weights, direction)
 
     def rearrange(self, source: Array) -> None:

@@ -65,7 +65,9 @@ class Schedule:
         self.steps = tuning.STEPS + round(tuning.FINE_STEPS * digits) + tuning.MORE_STEPS * spells
         self.widen_from = self._saturation_to_widen(gaps, aim)
         self.enough_columns = self._columns_that_suffice(gaps, aim)
-        settled = gaps.smoothing > max(gaps.residual / tuning.SETTLED, tuning.EXTRAPOLATED_FROM)
+        settled = gaps.smoothing > max(
+            gaps.residual / tuning.SETTLED, tuning.EXTRAPOLATED_FROM, tuning.SLOWLY * self._smoothing
+        )
         self.extrapolation = tuning.EXTRAPOLATION if settled and not self.second_order else 0.0
         self._smoothing = gaps.smoothing
 

@@ -149,7 +149,9 @@ class Side:
 
     def _inners(self) -> list[Array]:
         inners = (penalty.pencil.inner(penalty.part) for penalty in self.penalties)
-        return [each if weight == 1 else weight * each for each, weight in zip(inners, self._weights, strict=True)]
+        return [
+            each if weight == 1 else weight * each for each, weight in zip(inners, self._weights, strict=True)
+        ]
 
     def _penalty(self, level: float) -> float | None:
         total = 0.0
