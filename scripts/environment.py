@@ -9,8 +9,11 @@ import shutil
 import subprocess
 import sys
 import zlib
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
 
 ROOT = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
+KERNELS = os.path.join(ROOT, "sdpcli", "kernels")
 OLDEST = (3, 11)
 
 
@@ -31,7 +34,10 @@ def suitable_python():
 def install(folder, extras):
     python = os.path.join(folder, "bin", "python")
     target = ROOT + (f"[{','.join(extras)}]" if extras else "")
-    print(f"Installing sdpcli into {folder}; this happens once.", file=sys.stderr)
+    print(f"Installing sdpcli into {folder}, and compiling its kernels; this happens once.", file=sys.stderr)
+    # If the new kernels cannot be built, those of an older source must not stand in for them.
+    for module in Path(KERNELS).glob(f"compiled{EXTENSION_SUFFIXES[0]}"):
+        module.unlink()
     base = suitable_python()
     if not call(base, "-m", "venv", "--without-pip", folder):
         sys.exit(f"error: cannot create {folder}; set SDPCLI_VENV to a folder that can be written")
@@ -44,10 +50,15 @@ def install(folder, extras):
     call(python, "-m", "compileall", "-q", os.path.join(ROOT, "sdpcli"))
 
 
+def kernel_sources():
+    paths = [*sorted(Path(KERNELS).glob("*.h")), Path(KERNELS, "compiled.pyx"), Path(ROOT, "setup.py")]
+    return b"".join(path.read_bytes() for path in paths)
+
+
 def main(folder, *extras):
     with open(os.path.join(ROOT, "pyproject.toml"), "rb") as project:
-        # A moved checkout, like a changed dependency, needs a new installation.
-        state = zlib.crc32(project.read() + os.fsencode(ROOT))
+        # A moved checkout, like a changed dependency or kernel, needs a new installation.
+        state = zlib.crc32(project.read() + os.fsencode(ROOT) + kernel_sources())
         stamps = [os.path.join(folder, f".installed-{extra}-{state:08x}") for extra in ("base", *extras)]
         fcntl.flock(project, fcntl.LOCK_EX)  # both ends of a pipeline may start at once
         if not all(map(os.path.exists, [*stamps, os.path.join(folder, "bin", "python")])):

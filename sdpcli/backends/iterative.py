@@ -4,13 +4,14 @@ Its sources are those of `linalg/conjugate_gradients.py` and `linalg/lanczos.py`
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from sdpcli.backends import tuning
 from sdpcli.backends.pattern import Assembly
 from sdpcli.backends.sketched import SparsePencil
-from sdpcli.kernels.dense import combined, dot, project, scaled_rows
+from sdpcli.kernels.dense import add_outer, along, combined, dot, project, scaled_rows
 from sdpcli.kernels.sparse import product, rescaled
 from sdpcli.linalg.conjugate_gradients import Relaxed, orthonormal_rows
 from sdpcli.linalg.lanczos import Lanczos, relative_error
@@ -82,7 +83,7 @@ class IterativePencil(SparsePencil):
         return None if solution is None else solution.reshape(right.shape)
 
     def _best_in_span(self, guess: Array, right: Array) -> Array:
-        """Mix the columns of the last solution. They hold the lowest modes, which steps are slowest to find."""
+        """Mix the columns of the last solution. They hold the low modes, which steps find slowly."""
         guess = guess.astype(right.dtype, copy=False)
         curvatures = gram(guess, product(self._slack_matrix, guess))
         basis = _whitening(curvatures)
@@ -141,7 +142,7 @@ class IterativePencil(SparsePencil):
                 (0.1 if ratio else 1.0) * math.sqrt(dot(warm, warm) / len(warm)), start, 1.0, warm, start
             )
         start = project((start / np.linalg.norm(start)).astype(np.float32), off)
-        lanczos = Lanczos(lambda vector: project(product(matrix, vector), off), start, keep=most)
+        lanczos = Lanczos(partial(_times_off, matrix, off), start, keep=most)
         ratio = ratio or -math.inf
         while lanczos.steps < most and not lanczos.exhausted:
             self.pulse()
@@ -175,8 +176,14 @@ class IterativePencil(SparsePencil):
         return None if self._ignored is None else orthonormal_rows(self._ignored * scales).astype(dtype)
 
 
+def _times_off(matrix: Matrix, off: Array | None, vector: Array) -> Array:
+    """Multiply off the ignored directions. They get a high eigenvalue, so as not to be found."""
+    image = product(matrix, vector)
+    return image if off is None else add_outer(off, 1.5 * along(off, vector) - along(off, image), image)
+
+
 def _whitening(overlaps: Array) -> Array:
-    """Return columns that make a Gram matrix the identity, without the directions that rounding has blurred."""
+    """Return columns that make a Gram matrix the identity, without those that rounding has blurred."""
     if not np.isfinite(overlaps).all():
         return np.empty((len(overlaps), 0))
     values, vectors = np.linalg.eigh(overlaps)

@@ -62,8 +62,26 @@ class LazyGroup(click.Group):
             return super().invoke(ctx)
 
 
+def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if not wanted or context.resilient_parsing:
+        return
+    from sdpcli import kernels
+
+    click.echo(f"sdpcli {__version__}")
+    if not kernels.are_compiled():
+        click.echo(f"warning: {kernels.why_plain()}.", err=True)
+    context.exit()
+
+
 @click.group("sdpcli", cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, message="sdpcli %(version)s")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
 def main() -> None:
     """Solve positive semidefinite programs, with certificates that can be proved.
 

@@ -5,6 +5,8 @@
 This file only hands over arrays and releases the GIL. The headers beside it check them, and hold the loops.
 """
 
+import sys
+
 from cpython.buffer cimport PyBUF_RECORDS, PyBUF_RECORDS_RO, PyBuffer_Release, PyObject_GetBuffer
 from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from libcpp.utility cimport pair
@@ -69,6 +71,8 @@ cdef extern from "factor.h" nogil:
         void root_times(Array, Array, int) except +
         void magnitudes(Array, Array) except +
 
+cdef bytes _NATIVE_ORDER = b"@=<" if sys.byteorder == "little" else b"@=>"
+
 _INSTRUCTIONS = {16: "baseline", 32: "avx2", 64: "avx512"}
 
 
@@ -88,9 +92,11 @@ cdef Array _array(object array, int flags) except *:
     """Describe an array. The caller's reference keeps its memory in place."""
     cdef Py_buffer view
     cdef Array found
+    cdef char* code
     PyObject_GetBuffer(array, &view, flags)
     try:
-        found.kind = view.format[0] if view.format[0] and not view.format[1] else 0
+        code = view.format + (view.format[0] in _NATIVE_ORDER)
+        found.kind = code[0] if code[0] and not code[1] else 0
         if found.kind == b"l" and view.itemsize == 4:
             found.kind = b"i"
         if found.kind not in b"ifd" or view.ndim not in (1, 2):
@@ -98,6 +104,8 @@ cdef Array _array(object array, int flags) except *:
         found.data = view.buf
         found.rows = view.shape[0]
         found.columns = found.stride = view.shape[1] if view.ndim == 2 else 1
+        if <size_t>view.buf % view.itemsize or view.strides[0] % view.itemsize:
+            raise ValueError("an array must be aligned")
         if view.len and found.rows > 1:
             found.stride = view.strides[0] // view.itemsize
         if view.len and (found.stride < found.columns or found.columns > 1 and view.strides[1] != view.itemsize):

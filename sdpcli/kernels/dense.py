@@ -16,6 +16,12 @@ SMALL = 1 << 14
 """The bytes of a cache line, and the entries below which a block stays in cache however it lies."""
 
 
+def contiguous(array: Array, dtype: DTypeLike | None = None) -> Array:
+    """Return the array by rows and aligned, as the kernels need it. It is copied only if it is not."""
+    found = np.ascontiguousarray(array, dtype)
+    return found if found.flags.aligned else found.copy()
+
+
 def new_block(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Return an empty array that starts a cache line, so that gathering a row reads the fewest lines."""
     if len(shape) == 1 or (size := math.prod(shape)) < SMALL:
@@ -41,7 +47,7 @@ def combined(a: float, left: Array, b: float, right: Array, out: Array | None = 
 def multiplied(
     a: float, left: Array, right: Array, plus: Array | None = None, out: Array | None = None
 ) -> Array:
-    """Return a `left` `right` + `plus`, for contiguous vectors in double precision. `out` may be one of them."""
+    """Return a `left` `right` + `plus`, for vectors in double precision. `out` may be one of them."""
     out = np.empty(len(left)) if out is None else out
     loops.multiply_add(
         a, left, right, float(plus is not None), left if plus is None else plus, out, free_threads()
@@ -56,23 +62,21 @@ def scaled(factor: float, block: Array) -> Array:
 def scaled_rows(block: Array, scales: Array, out: Array | None = None) -> Array:
     """Return diag(`scales`) `block`. It and `out` may differ in precision, and be columns of wider blocks."""
     out = new_block(block.shape, block.dtype) if out is None else out
-    by_rows = block if block.strides[-1] == block.itemsize else np.ascontiguousarray(block)
-    loops.scale_rows(by_rows, np.ascontiguousarray(scales, float), out, free_threads())
+    by_rows = block if block.strides[-1] == block.itemsize and block.flags.aligned else contiguous(block)
+    loops.scale_rows(by_rows, contiguous(scales, float), out, free_threads())
     return out
 
 
 def along(basis: Array, block: Array) -> Array:
     """Return `basis` @ `block` in double precision, for a few long rows."""
     out = np.empty((len(basis), *block.shape[1:]))
-    loops.along(_no_wider(basis, block), np.ascontiguousarray(block), out, free_threads())
+    loops.along(_no_wider(basis, block), contiguous(block), out, free_threads())
     return out
 
 
 def add_outer(basis: Array, weights: Array, block: Array) -> Array:
     """Add `basis`' @ `weights` to a contiguous `block`, and return it."""
-    loops.add_outer(
-        _no_wider(basis, block), np.ascontiguousarray(weights, block.dtype), block, free_threads()
-    )
+    loops.add_outer(_no_wider(basis, block), contiguous(weights, block.dtype), block, free_threads())
     return block
 
 
@@ -83,8 +87,8 @@ def project(block: Array, off: Array | None) -> Array:
 
 def _alike(left: Array, right: Array) -> tuple[Array, Array]:
     dtype = left.dtype if left.dtype == right.dtype else float
-    return np.ascontiguousarray(left, dtype), np.ascontiguousarray(right, dtype)
+    return contiguous(left, dtype), contiguous(right, dtype)
 
 
 def _no_wider(basis: Array, block: Array) -> Array:
-    return np.ascontiguousarray(basis, basis.dtype if basis.itemsize < block.itemsize else block.dtype)
+    return contiguous(basis, basis.dtype if basis.itemsize < block.itemsize else block.dtype)

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 import numpy as np
 
 from sdpcli.kernels import loops
-from sdpcli.kernels.dense import Array, new_block
+from sdpcli.kernels.dense import Array, contiguous, new_block
 from sdpcli.kernels.ordering import fill_reducing_order
 from sdpcli.kernels.sparse import Matrix, narrow
 from sdpcli.kernels.threads import free_threads, one_blas_thread
@@ -34,7 +34,7 @@ class SparseFactor:
         """Factor the matrix with these values. Count its negative eigenvalues; None if it is singular."""
         self.pivots = np.empty(self._size)
         with one_blas_thread() if self.work > BLAS_WORK else nullcontext():
-            self._factor.update(np.ascontiguousarray(values, float), self.pivots, free_threads())
+            self._factor.update(contiguous(values, float), self.pivots, free_threads())
         if not (np.isfinite(self.pivots).all() and self.pivots.all()):
             return None
         return int(np.count_nonzero(self.pivots < 0))
@@ -66,5 +66,5 @@ def factor_within(pattern: Matrix, budget: float) -> SparseFactor | None:
 
 
 def _with_output(block: Array) -> tuple[Array, Array]:
-    block = np.ascontiguousarray(block, np.float32 if block.dtype == np.float32 else np.float64)
+    block = contiguous(block, np.float32 if block.dtype == np.float32 else np.float64)
     return block, new_block(block.shape, block.dtype)

@@ -1,8 +1,8 @@
-"""The kernels in plain SciPy. They define what the compiled ones compute, and stand in where those are missing.
+"""The kernels in plain SciPy. They define what the compiled ones compute, and stand in for missing ones.
 
-A sparse `matrix` is the tuple (pointers, indices, values) of its compressed rows, with int32 indices. A `block`
-is a vector or an (n, k) array, contiguous and by rows, in single or double precision. Results go into `out`.
-The number of `threads` changes no result, and is ignored here.
+A sparse `matrix` is the tuple (pointers, indices, values) of its compressed rows, with int32 indices. A
+`block` is a vector or an (n, k) array, contiguous and by rows, in single or double precision. Results go into
+`out`. The number of `threads` changes no result, and is ignored here.
 """
 
 from itertools import pairwise
@@ -118,9 +118,10 @@ def relaxed_start(
     """Start conjugate gradients on M^-1 A M'^-1, off the orthonormal rows of `off`, in single precision.
 
     `matrix` is (L, L', c), for A = M + M' + diag(c) and M = I + L, where L is strictly lower triangular.
-    `panels` have 8, 16 or 32 columns: the solution, the residual, the direction, the start, and two for scratch.
-    The residual comes in as a right-hand side b, and the solution as a guess, if `guessed`. The solution x
-    becomes the best multiple of that, and the start M'x. Return <x, b>, and the residual's squared norm.
+    `panels` have 8, 16 or 32 columns: the solution, the residual, the direction, the start, and two for
+    scratch. The residual comes in as a right-hand side b, and the solution as a guess, if `guessed`. The
+    solution x becomes the best multiple of that, and the start M'x. Return <x, b>, and the residual's squared
+    norm.
     """
     solution, residual, _, start, _, _ = panels
     length = 0.0
@@ -168,7 +169,7 @@ def _substituted(triangle: Rows, right: Array, lower: bool) -> Array:
 def sweep(
     matrix: Rows, classes: Array, shifts: Array, floors: Array, factor: Array, out: Array, threads: int
 ) -> None:
-    """Replace each row of V by that of (A + diag(shifts)) V over its length, or over its floor if that is more.
+    """Replace each row of V by that of (A + diag(shifts)) V over its length, or over its floor if greater.
 
     `out` gets those divisors. The classes, whose ends are listed, go in turn, and A joins no two rows of one.
     """
@@ -260,7 +261,7 @@ class Factor:
         self._factors: Any = None
 
     def update(self, values: Array, pivots: Array, threads: int) -> None:
-        """Factor the matrix with these values. If a pivot is zero, some of `pivots` are zero or not finite."""
+        """Factor the matrix with these values. At a zero pivot, some `pivots` are zero or not finite."""
         from scipy.sparse.linalg import splu
 
         self._matrix = _csr((*self._pattern, values))[self._order][:, self._order].tocsc()

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from sdpcli.kernels import loops
-from sdpcli.kernels.dense import Array, new_block
+from sdpcli.kernels.dense import Array, contiguous, new_block
 from sdpcli.kernels.threads import free_threads
 
 Matrix: TypeAlias = Any
@@ -20,7 +20,7 @@ def narrow(indices: Array) -> Array:
     """Return indices in the 32 bits that the kernels count in."""
     if indices.dtype != np.int32 and len(indices) and max(indices.max(), -indices.min()) > MOST_ENTRIES:
         raise MemoryError(f"a sparse matrix may have at most {MOST_ENTRIES:,} entries")
-    return np.ascontiguousarray(indices, np.int32)
+    return contiguous(indices, np.int32)
 
 
 def narrowed(matrix: Matrix) -> Matrix:
@@ -31,7 +31,7 @@ def narrowed(matrix: Matrix) -> Matrix:
 
 
 def rows_of(matrix: Matrix, dtype: DTypeLike) -> tuple[Array, Array, Array]:
-    return narrow(matrix.indptr), narrow(matrix.indices), np.ascontiguousarray(matrix.data, dtype)
+    return narrow(matrix.indptr), narrow(matrix.indices), contiguous(matrix.data, dtype)
 
 
 def product(matrix: Matrix, block: Array) -> Array:
@@ -98,4 +98,4 @@ def _scores(matrix: Matrix, block: Array, *, squared: bool) -> Array:
 def _fitted(matrix: Matrix, block: Array, dtype: DTypeLike) -> Array:
     if len(block) != matrix.shape[1]:
         raise ValueError(f"a matrix of shape {matrix.shape} cannot multiply a block of shape {block.shape}")
-    return np.ascontiguousarray(block, np.float32 if dtype == np.float32 else np.float64)
+    return contiguous(block, np.float32 if dtype == np.float32 else np.float64)

@@ -51,6 +51,7 @@ class Relaxed:
             for triangle in _triangles(matrix, diagonal)
         )
         self._splitting = lower, upper, (matrix.data[diagonal] * self._scales**2 - 2).astype(np.float32)
+        self._relaxation = relaxation
         self.steps = 0
         """The most that a solve has taken."""
         self._off = np.empty((0, len(scales)), np.float32)
@@ -77,7 +78,8 @@ class Relaxed:
         size, count = right.shape
         wide = count > WIDE and self._entries > LONG_ROWS * size
         width = NARROW if count <= PANEL else WIDE if wide else PANEL
-        solution, spare = new_block(right.shape, right.dtype), []
+        solution = new_block(right.shape, right.dtype)
+        spare: list[tuple[Array, ...]] = []
 
         def solve_columns(first: int) -> bool:
             try:
@@ -147,6 +149,8 @@ class Relaxed:
         Steps of positive length never shrink the residual along an eigenvector u whose eigenvalue is not
         positive. So a residual below `least_overlap` shows that there is none.
         """
+        if not np.allclose(self._splitting[2], self._relaxation - 2, atol=1e-3):
+            return None  # without a unit diagonal, the substitutions may magnify their rounding
         runs = 2
         target = least_overlap(NARROW, FAILURE_PROBABILITY ** (1 / runs)) ** 2
 

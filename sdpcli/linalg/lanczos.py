@@ -24,9 +24,10 @@ ALL_VALUES_UP_TO = 60
 class Lanczos:
     """The Lanczos recurrence for a Hermitian operator A, or for the pencil (A, M) given `solve` = M^-1.
 
-    It can be continued, and stores a basis only for `keep` steps, of real vectors. Ritz values lie inside the spectrum, so they
-    bound nothing by themselves: see `relative_error`. With `solve`, `start` is a right-hand side M v.
-    `times` returns a new array. The recurrence ends at a coupling of `breakdown`, or else of rounding.
+    It can be continued, and stores a basis, of real vectors, only for `keep` steps. Ritz values lie inside
+    the spectrum, so they bound nothing by themselves: see `relative_error`. With `solve`, `start` is a
+    right-hand side M v. `times` returns a new array. The recurrence ends at a coupling of `breakdown`, or
+    else of rounding.
     """
 
     def __init__(

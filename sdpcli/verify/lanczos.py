@@ -1,9 +1,10 @@
 """A randomised test of positive definiteness, for matrices whose factor would not fit.
 
-It is the Lanczos process in its conjugate gradient form, started from k Gaussian columns G, as one system. If M
-has a unit eigenvector u with eigenvalue <= 0, steps of positive length never shrink the residual along u. So a
-residual that falls below t shows |u'G| < t, which has probability less than (t^2 / 2)^(k/2) / (k/2)!. The steps
-needed follow from the margin that there is, and unlike a bound on Ritz values the argument survives rounding.
+It is the Lanczos process in its conjugate gradient form, started from k Gaussian columns G as one system. If
+M has a unit eigenvector u with eigenvalue <= 0, steps of positive length never shrink the residual along u.
+So a residual that falls below t shows |u'G| < t, which has probability less than (t^2 / 2)^(k/2) / (k/2)!.
+The steps needed follow from the margin that there is, and unlike a bound on Ritz values the argument survives
+rounding.
 """
 
 import math
@@ -53,12 +54,15 @@ def by_lanczos(matrix: Ball, left: Ball, right: Ball, budget: float) -> Outcome:
     rng = np.random.default_rng()  # from the operating system, so that no certificate can anticipate it
     steps = int(min(MAX_STEPS, budget / (mid.nnz + outer.size + 4 * size)))
     for columns in COLUMNS:
-        target = math.sqrt(
-            2 * (FAILURE / ATTEMPTS / len(COLUMNS) * math.factorial(columns // 2)) ** (2 / columns)
-        )
+        target = _least_overlap(columns, FAILURE / ATTEMPTS / len(COLUMNS))
         if (outcome := _run(times, error, rng.standard_normal((size, columns)), target, steps)) is not None:
             return outcome
     return Outcome(False)
+
+
+def _least_overlap(columns: int, probability: float) -> float:
+    """Return a t such that |u'G| < t has less than this probability. The columns are even in number."""
+    return math.sqrt(2) * (probability * math.factorial(columns // 2)) ** (1 / columns)
 
 
 def _run(

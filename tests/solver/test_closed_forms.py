@@ -63,8 +63,8 @@ def test_a_sketch_widens_until_it_holds_the_witness(engine, monkeypatch):
 
 
 def test_a_graph_too_large_to_factor():
-    certificate = sdpcli.optimize(instance := connectivity(hypercube(13)), 0.1)
-    assert certificate.status == "optimal" and certificate.lower <= 13 * 2**11 <= certificate.upper
+    certificate = sdpcli.optimize(instance := connectivity(hypercube(14)), 0.1)
+    assert certificate.status == "optimal" and certificate.lower <= 14 * 2**12 <= certificate.upper
     assert sdpcli.verify(certificate, instance).assurance == "probabilistic"
 
 

@@ -16,7 +16,6 @@ from sdpcli.model.instance import Instance
 from sdpcli.solver.certify.bounds import witness_bound
 from sdpcli.solver.driver import solve
 from sdpcli.solver.engines.lowrank import LowRank, schedule
-from sdpcli.solver.engines.lowrank.colouring import colour_graph
 from sdpcli.solver.engines.lowrank.eigenvalue_bound import EigenvalueBound
 from sdpcli.solver.search import Search
 from sdpcli.solver.settings import Settings
@@ -350,7 +349,7 @@ def test_the_bound_stays_above_an_eigenvalue_that_lanczos_has_not_found(seed):
     assert top.bound(ritz) < 2.3e-3
 
 
-def test_a_long_matrix_taken_by_columns_gives_the_same_bound(monkeypatch):
+def test_a_long_matrix_with_fewer_columns_gives_the_same_bound(monkeypatch):
     monkeypatch.setattr("sdpcli.solver.engines.lowrank.tuning.CACHED_ROWS", 1)
     top = EigenvalueBound(cycle(9), np.full(9, -0.5), np.random.default_rng(0))
     assert top.advance(5, lambda: None) == pytest.approx(1.5)
@@ -360,15 +359,3 @@ def test_cholesky_tells_the_two_sides_of_the_top_eigenvalue():
     top = EigenvalueBound(cycle(9), np.full(9, -0.5), np.random.default_rng(0))
     assert top.is_below(1.5 + 1e-9)
     assert not top.is_below(1.5 - 1e-9)
-
-
-@pytest.mark.parametrize("size", [5000, 100_000])
-def test_neighbours_get_different_colours(size):
-    """In a large graph, one clash would keep a whole class on one thread."""
-    graph = random_graph(size, 3 * size)
-    graph.eliminate_zeros()
-    vertices = np.flatnonzero(np.diff(graph.indptr))
-    colours = colour_graph(graph, vertices, np.random.default_rng(0), lambda: None)
-    tails, heads = graph.nonzero()
-    assert (colours[tails] != colours[heads]).all()
-    assert colours[vertices].max() < 12

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from sdpcli.backends import tuning
 from sdpcli.backends.choice import choose
-from sdpcli.linalg.conjugate_gradients import Projected, Relaxed, Triangles, solve_block
+from sdpcli.linalg.conjugate_gradients import Relaxed
 from sdpcli.linalg.tall import Tall
 from sdpcli.model.arrays import to_dense
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
@@ -25,6 +25,7 @@ from sdpcli.solver.engines.multipliers.penalties import MatrixPenalty
 from sdpcli.solver.engines.multipliers.sides import SidePair, side_of
 from sdpcli.solver.presolve.joining import Joined
 from tests.backends.test_backends import BACKENDS, example
+from tests.kernels.support import diagonal_places
 from tests.solver.support import connectivity, solved
 from tests.solver.test_large_shapes import sensors
 from tests.verify.cases import cycle, hypercube, spectrum
@@ -162,10 +163,10 @@ def test_over_relaxation_takes_fewer_steps_on_a_ring():
     matrix, right = matrix.sorted_indices(), np.random.default_rng(0).standard_normal((400, 2), np.float32)
     steps = []
     for relaxation in (0.3, 1.6):  # the first is close to Jacobi's preconditioner
-        operator, pulses = Relaxed(Projected(matrix, None), Triangles(matrix), relaxation), []
-        found = solve_block(operator, right.copy(), None, 1e-4, lambda pulses=pulses: pulses.append(1))
+        operator = Relaxed(matrix.astype(float), diagonal_places(matrix), np.ones(400), None, relaxation)
+        found = operator.solve(right, None, 1e-4, lambda: None)
         assert found == pytest.approx(np.linalg.solve(to_dense(matrix), right), abs=0.05)
-        steps.append(len(pulses))
+        steps.append(operator.steps)
     assert steps[1] < steps[0] / 2
 
 

@@ -329,8 +329,10 @@ def test_matrix_operations_match_numpy(dense):
 def test_threads_give_the_same_product():
     rng = np.random.default_rng(11)
     matrix, vector = scattered(rng, 3000, THREADED_WORK // 4), rng.random(THREADED_WORK // 4)
+    alone = stored(matrix, False).rows @ vector
+    np.testing.assert_allclose(alone, matrix @ vector, rtol=1e-12)
     with using_threads(2):
-        np.testing.assert_array_equal(stored(matrix, False).rows @ vector, matrix @ vector)
+        np.testing.assert_array_equal(stored(matrix, False).rows @ vector, alone)
 
 
 @pytest.mark.parametrize("dense", [False, True])

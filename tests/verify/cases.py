@@ -10,6 +10,7 @@ from sdpcli.model.arrays import to_dense
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
 from sdpcli.model.certificate import Certificate, Witness
 from sdpcli.model.instance import Instance
+from sdpcli.verify import semidefinite
 
 KINDS = ("diagonal", "factored", "sparse vectors", "sparse", "dense")
 
@@ -110,3 +111,11 @@ class Streamed:
     def chunks(self):
         for first in range(0, self.variables, self._step):
             yield first, self._instance.select(np.arange(first, min(self.variables, first + self._step)))
+
+
+def only_large_methods(monkeypatch, assurance):
+    """Decide even a small sparse block by its factor alone, or by the randomised test alone."""
+    for rows in ("ALWAYS_DENSE", "DENSE_UP_TO", "EXTENDED_UP_TO"):
+        monkeypatch.setattr(semidefinite, rows, 0)
+    for work in ["RANDOMISED_WORK"] if assurance == "proved" else ["QUICK_WORK", "PATIENT_WORK"]:
+        monkeypatch.setattr(semidefinite, work, -1)

@@ -1,20 +1,21 @@
-"""What the proofs assume of the arithmetic, of LAPACK and of qdldl, held against fractions."""
+"""What the proofs assume of the arithmetic, of LAPACK and of the kernels, held against fractions."""
 
 import operator
 from fractions import Fraction
 
 import numpy as np
 import pytest
-import qdldl
 import scipy.sparse as sp
 
+from sdpcli.kernels.factor import SparseFactor
 from sdpcli.model.arrays import to_dense
 from sdpcli.model.directions import orthogonal
 from sdpcli.verify import terms
 from sdpcli.verify.balls import PRECISIONS, Ball
 from sdpcli.verify.directions import orthonormal, project
 from sdpcli.verify.exact import Exact, nonzero_rows, times
-from sdpcli.verify.factor import _cholesky, _error, by_cholesky, by_ldl
+from sdpcli.verify.factor import Bordered, _cholesky, _error, by_cholesky
+from sdpcli.verify.scores import enclosed_forms, enclosed_squares
 from tests.verify import cases
 
 
@@ -114,20 +115,48 @@ def test_exact_products():
 
 
 @pytest.mark.skipif(len(PRECISIONS) < 2, reason="no extended precision on this platform")
-def test_the_factorisations_keep_their_error_bound():
-    """At a size where LAPACK works in blocks, with badly conditioned blocks, and pivots of both signs."""
+def test_the_dense_factorisation_keeps_its_error_bound():
+    """At a size where LAPACK works in blocks, with badly conditioned blocks."""
     rng = np.random.default_rng(0)
     root = rng.standard_normal((300, 300)) * np.logspace(0, -6, 300)
     root[1:20] = root[0] + 1e-3 * root[1:20]
-    dense = root @ root.T + 1e-12 * np.eye(300)
-    factors = [(dense, _cholesky(dense.copy()), np.ones(300))]
-    sparse = cases.hypercube(8).T @ cases.hypercube(8) - sp.diags_array(rng.uniform(2, 4, 256))
-    lower, pivots, order = qdldl.Solver(sp.csc_matrix(sp.triu(sparse)), upper=True).factors()
-    factors.append((sparse.toarray()[order][:, order], lower.toarray() + np.eye(256), pivots))
-    for matrix, lower, pivots in factors:
-        wide = lower.astype(np.longdouble)
-        residual = abs((wide * pivots) @ wide.T - matrix).sum(axis=1)
-        assert (residual <= _error(abs(lower), abs(pivots), np.count_nonzero(lower, axis=1))).all()
+    matrix = root @ root.T + 1e-12 * np.eye(300)
+    lower = _cholesky(matrix.copy())
+    wide = lower.astype(np.longdouble)
+    bound = _error(abs(lower) @ abs(lower).sum(axis=0), np.count_nonzero(lower, axis=1))
+    assert (abs(wide @ wide.T - matrix).sum(axis=1) <= bound).all()
+
+
+@pytest.mark.skipif(len(PRECISIONS) < 2, reason="no extended precision on this platform")
+@pytest.mark.parametrize("lowered", [0, 1])
+def test_the_sparse_factorisation_keeps_its_error_bound(lowered, kernels):
+    """With supernodes of every size, and pivots of both signs."""
+    edges, rng = cases.hypercube(9), np.random.default_rng(0)
+    matrix = sp.csr_array(
+        edges.T @ edges - sp.diags_array(lowered * rng.uniform(2, 4, 512) - 1e-9)
+    ).sorted_indices()
+    factor = SparseFactor(matrix)
+    assert bool(factor.update(matrix.data)) == lowered
+    root = factor.root_times(np.eye(512)).astype(np.longdouble)
+    residual = abs((root * np.sign(factor.pivots)) @ root.T - matrix.toarray()).sum(axis=1)
+    bound = _error(*factor.magnitudes())
+    assert (residual <= bound).all() and (residual > bound / 1e5).any()
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-160, 1e-310])
+@pytest.mark.parametrize("width", [0.0, 1e-9])
+def test_fused_scores_are_enclosed(scale, width, kernels):
+    rng = np.random.default_rng(0)
+    dense = rng.standard_normal((12, 12)) * (rng.random((12, 12)) < 0.4) * np.logspace(-8, 0, 12)[:, None]
+    dense[0], dense[1] = 0, np.eye(12)[2] - np.eye(12)[3]
+    mid = scale * (1 + 1e-7 * rng.standard_normal((12, 21)))  # rows that nearly cancel
+    factor = Ball(mid, width * abs(mid) if width else None)
+    corner = exactly(mid) + exactly(width * abs(mid)) * rng.choice([-1, 1], (12, 1))
+    image = exactly(dense) @ corner
+    squares, forms = (each(sp.csr_array(dense), factor) for each in (enclosed_squares, enclosed_forms))
+    assert encloses(squares, (image * image).sum(axis=1)) and encloses(forms, (image * corner).sum(axis=1))
+    assert squares.radius[0] == forms.radius[0] == 0
+    assert max(squares.radius.max(), forms.radius.max()) < 1e3 * (1e-14 + width) * scale**2 + 1e-290
 
 
 def test_a_factorisation_that_succeeds_by_rounding_is_no_proof():
@@ -138,5 +167,6 @@ def test_a_factorisation_that_succeeds_by_rounding_is_no_proof():
         fooled += _cholesky(singular.copy()) is not None
         ball = Ball(singular, 0 * singular)
         assert not by_cholesky(ball).proved
-        assert not by_ldl(ball.map(sp.csr_array), Ball(np.empty((0, 6)))).proved
+        bordered = Bordered(ball.map(sp.csr_array), Ball(np.empty((0, 6))))
+        assert not bordered.by_ldl(bordered.analysed(1e9)).proved
     assert fooled > 10

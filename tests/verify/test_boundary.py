@@ -11,7 +11,7 @@ from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.certificate import Witness
 from sdpcli.model.instance import Instance
 from sdpcli.verify import rational as in_fractions
-from sdpcli.verify import semidefinite, terms, verify
+from sdpcli.verify import terms, verify
 from sdpcli.verify.balls import PRECISIONS
 from sdpcli.verify.upper import SHORTFALL
 from tests.verify import cases, rational
@@ -75,7 +75,7 @@ def test_lower_bound(kind, is_complex, seed):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_sparse_factorisation(seed, monkeypatch):
-    monkeypatch.setattr(semidefinite, "_plan", lambda matrix: (["ldl"] * (matrix.mid.dtype == float), 0))
+    cases.only_large_methods(monkeypatch, "proved")
     rng = np.random.default_rng(seed)
     vectors = sp.csr_array(rng.standard_normal((12, 5)) * (rng.random((12, 5)) < 0.6))
     block, x = FactoredBlock(vectors, ignore=rng.standard_normal((1, 5)) if seed % 2 else None), np.ones(12)

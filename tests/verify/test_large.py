@@ -5,14 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import qdldl
 import scipy.sparse as sp
 
 from sdpcli.model.blocks import FactoredBlock
-from sdpcli.verify import claims, lanczos, semidefinite, verify
+from sdpcli.verify import claims, verify
 from sdpcli.verify.balls import Ball
-from sdpcli.verify.fill import factor_work
-from sdpcli.verify.lanczos import _run, by_lanczos
+from sdpcli.verify.lanczos import _least_overlap, _run, by_lanczos
 from tests.verify import cases
 from tests.verify.cases import claim
 
@@ -20,8 +18,7 @@ from tests.verify.cases import claim
 @pytest.fixture(params=["proved", "probabilistic"])
 def assurance(request, monkeypatch):
     """Make blocks of a few hundred rows take the paths of large ones, one path at a time."""
-    method = {"proved": "ldl", "probabilistic": "lanczos"}[request.param]
-    monkeypatch.setattr(semidefinite, "_plan", lambda matrix: ([method] * (matrix.mid.dtype == float), 1e9))
+    cases.only_large_methods(monkeypatch, request.param)
     # The verifier draws from the system, and a rare draw leaves a claim that is barely false undecided.
     draw = np.random.default_rng
     monkeypatch.setattr(np.random, "default_rng", lambda seed=0: draw(seed))
@@ -91,25 +88,17 @@ def test_the_randomised_test_finds_one_bad_direction_among_many():
         assert by_lanczos(Ball(matrix, matrix * 0), none, none, 1e8).proved is proved
 
 
-def test_a_run_passes_a_false_claim_no_more_often_than_stated():
-    rng, diagonal = np.random.default_rng(0), np.r_[-1e-9, np.linspace(0.5, 1, 9)]
-    outcomes = [_run(diagonal.__mul__, 0.0, rng.standard_normal(10), 0.1, range(100)) for _ in range(2000)]
-    assert 100 < sum(outcome is not None and outcome.proved for outcome in outcomes) < 200
+@pytest.mark.parametrize(("columns", "least"), [(2, 100), (8, 5)])
+def test_a_run_passes_a_false_claim_no_more_often_than_stated(columns, least):
+    rng, diagonal = np.random.default_rng(0), np.r_[-1e-9, np.linspace(0.5, 1, 9)][:, None]
+    starts, target = rng.standard_normal((2000, 10, columns)), _least_overlap(columns, 0.1)
+    outcomes = [_run(diagonal.__mul__, 0.0, start, target, 100) for start in starts]
+    assert least < sum(outcome is not None and outcome.proved for outcome in outcomes) < 200
 
 
 def test_a_radius_that_reaches_zero_is_not_proved():
     identity, none = sp.eye_array(50, format="csr"), Ball(np.empty((0, 50)), np.empty((0, 50)))
     assert not by_lanczos(Ball(identity, identity), none, none, 1e6).proved
-
-
-@pytest.mark.parametrize(
-    "edges", [grid(70), expander(1500), cases.cycle(5000)], ids=["grid", "expander", "cycle"]
-)
-def test_the_work_of_a_factorisation_is_not_underestimated(edges):
-    matrix = sp.csr_array(edges.T @ edges + sp.eye_array(edges.shape[1]))
-    counts = np.diff(qdldl.Solver(sp.csc_matrix(matrix)).factors()[0].indptr)
-    actual = np.square(counts, dtype=float).sum()
-    assert actual / 4 <= factor_work(matrix) <= max(50 * actual, 1e8)
 
 
 @pytest.mark.parametrize(("edges", "expected"), [(grid(140), "proved"), (expander(20_000), "probabilistic")])
@@ -138,10 +127,9 @@ def test_streaming_holds_one_range_at_a_time():
     assert peak < rows.nbytes / 4
 
 
-def test_panels_and_a_second_thread_change_no_verdict(monkeypatch):
-    monkeypatch.setattr(lanczos, "PANEL", 8)
+def test_a_second_thread_changes_no_verdict(monkeypatch):
     monkeypatch.setattr(claims, "LARGE_WITNESS", 0)
-    monkeypatch.setattr(semidefinite, "_plan", lambda matrix: (["lanczos"], 1e9))
+    cases.only_large_methods(monkeypatch, "probabilistic")
     edges = cases.hypercube(7)
     instance = cases.covering(FactoredBlock(edges, ignore=np.ones((1, 128))))
     witness, optimum = ([[1]], [np.arange(128)[:, None] >> np.arange(7) & 1]), edges.shape[0] / 2

@@ -27,7 +27,7 @@ LONGEST = 63
 
 
 class Renumbering(Step):
-    """`rows` lists each block's rows in their new order, or has None. `variables` does so for the variables."""
+    """`variables` lists them in their new order, and `rows` does so for each block that is renumbered."""
 
     def __init__(self, before: Instance, rows: list[Array | None], variables: Array) -> None:
         blocks = [

@@ -16,7 +16,7 @@ def keep_variables(block: Block, kept: Array) -> Block:
 
 
 def keep_rows(block: Block, *, rows: Array, ignore: Array | None) -> Block:
-    """Return the principal submatrices on `rows`, which ascend in a sparse block, and new ignored directions."""
+    """Return the principal submatrices on `rows`, with new ignored directions. A sparse block's ascend."""
     bound = block.bound
     if bound is not None:
         bound = bound[rows] if bound.ndim == 1 else bound[rows][:, rows]

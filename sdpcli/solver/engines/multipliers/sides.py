@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from sdpcli.backends.pencil import MatrixPencil, Pencil, RowsPencil
-from sdpcli.kernels.dense import dot, multiplied
+from sdpcli.kernels.dense import contiguous, dot, multiplied
 from sdpcli.kernels.threads import Result, in_parallel, one_blas_thread
 from sdpcli.model.arrays import Array, row_chunks
 from sdpcli.solver.certify.claims import tops_at
@@ -164,7 +164,7 @@ class Side:
 
     def _evaluation(self, x: Array, level: float, penalty: float, each: Array, growth: float) -> Evaluation:
         """`growth` is the model's value at x."""
-        each, scale = np.ascontiguousarray(each), level if self.covering else 1 / level
+        each, scale = contiguous(each, float), level if self.covering else 1 / level
         shares, level_slope = multiplied(scale, x, each), 1 - scale * dot(x, each)
         slope = multiplied(level_slope / growth, self._model, x, plus=shares)
         pairs = zip(self.penalties, self._weights, strict=True)
@@ -178,7 +178,7 @@ class SumSide(Side):
     def load(self, x: Array, *, warm: bool) -> None:
         self._x, pencil = x, self.pencils[0]
         self._part = 1 / pencil.block.bound_diagonal()
-        self._row = np.ascontiguousarray(pencil.inner(self._part))
+        self._row = contiguous(pencil.inner(self._part), float)
         self.measure()
 
     def measure(self) -> None:

@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from sdpcli.kernels import loops
+from sdpcli.kernels.dense import contiguous
 from sdpcli.kernels.sparse import narrow
 from sdpcli.kernels.threads import free_threads
 from sdpcli.model.arrays import Array, row_chunks
@@ -34,21 +35,21 @@ class SparseRows:
 
     @cached_property
     def _rows(self) -> tuple[Array, Array, Array]:
-        return narrow(self.indptr), narrow(self.indices), np.ascontiguousarray(self.data, float)
+        return narrow(self.indptr), narrow(self.indices), contiguous(self.data, float)
 
     def add_product(self, vector: Array, out: Array) -> None:
         """out += A vector"""
-        loops.product(self._rows, np.ascontiguousarray(vector, float), out, True, free_threads())
+        loops.product(self._rows, contiguous(vector, float), out, True, free_threads())
 
     def __matmul__(self, vector: Array) -> Array:
         out = np.empty(self.shape[0])
-        loops.product(self._rows, np.ascontiguousarray(vector, float), out, False, free_threads())
+        loops.product(self._rows, contiguous(vector, float), out, False, free_threads())
         return out
 
     def combine(self, weights: Array) -> Array:
         """Return A' weights."""
         out = np.zeros(self.shape[1])
-        loops.add_transposed_product(self._rows, np.ascontiguousarray(weights, float), out)
+        loops.add_transposed_product(self._rows, contiguous(weights, float), out)
         return out
 
     def take(self, rows: Array) -> "SparseRows":
