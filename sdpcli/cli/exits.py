@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from sdpcli.cli.messages import discard, say
-from sdpcli.model.errors import InputError, InputWarning
+from sdpcli.model.errors import InputError, InputWarning, SlowWarning
 
 
 class Exit(IntEnum):
@@ -114,12 +114,12 @@ def _report_fault(error: BaseException) -> None:
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Print each distinct `InputWarning` once, as a line without Python's file name and source."""
+    """Print each distinct warning of ours once, as a line without Python's file name and source."""
     seen: set[str] = set()
     show_other = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **named: Any) -> None:
-        if not issubclass(category, InputWarning):
+        if not issubclass(category, InputWarning | SlowWarning):
             show_other(message, category, *place, **named)
         elif str(message) not in seen:
             seen.add(str(message))

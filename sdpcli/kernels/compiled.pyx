@@ -60,13 +60,12 @@ cdef extern from "ordering.h" nogil:
 
 cdef extern from "factor.h" nogil:
     ctypedef void* Gemm "kernels::Gemm"
-    Gemm blas_gemm "kernels::blas_gemm"
 
     cdef cppclass _Factor "kernels::Factor":
         _Factor(Array, Array, Array) except +
         double entries()
         double work()
-        void update(Array, Array, int) except +
+        void update(Array, Array, Gemm, int) except +
         void solve(Array, Array, int) except +
         void root_times(Array, Array, int) except +
         void magnitudes(Array, Array) except +
@@ -262,15 +261,15 @@ def minimum_degree(pointers, indices, stages, double budget, out):
     return work
 
 
-cdef _find_blas():
-    """Take scipy's `dgemm`, unless it counts in another type than `int`."""
-    global blas_gemm
+cdef Gemm _gemm() except? NULL:
+    """Return scipy's `dgemm`, unless it counts in another type than `int`."""
     from scipy import LowLevelCallable
     from scipy.linalg import cython_blas
 
     gemm = LowLevelCallable.from_cython(cython_blas, "dgemm")
-    if gemm.signature.startswith("void (char *, char *, int *, int *, int *,"):
-        blas_gemm = <Gemm>PyCapsule_GetPointer(gemm.function, PyCapsule_GetName(gemm.function))
+    if not gemm.signature.startswith("void (char *, char *, int *, int *, int *,"):
+        return NULL
+    return <Gemm>PyCapsule_GetPointer(gemm.function, PyCapsule_GetName(gemm.function))
 
 
 cdef class Factor:
@@ -279,8 +278,6 @@ cdef class Factor:
 
     def __cinit__(self, pointers, indices, order):
         cdef Array starts = _in(pointers), places = _in(indices), rows = _in(order)
-        if not blas_gemm:
-            _find_blas()
         with nogil:
             self.factor = new _Factor(starts, places, rows)
         self.entries = self.factor.entries()
@@ -289,10 +286,11 @@ cdef class Factor:
     def __dealloc__(self):
         del self.factor
 
-    def update(self, values, pivots, int threads):
+    def update(self, values, pivots, bint on_blas, int threads):
         cdef Array a = _in(values), d = _out(pivots)
+        cdef Gemm gemm = _gemm() if on_blas else NULL
         with nogil:
-            self.factor.update(a, d, threads)
+            self.factor.update(a, d, gemm, threads)
 
     def solve(self, right, out, int threads):
         cdef Array b = _in(right), x = _out(out)

@@ -13,8 +13,6 @@ namespace kernels {
 
 using Gemm = void (*)(const char*, const char*, int*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*);
 
-inline Gemm blas_gemm = nullptr;  // scipy's
-
 constexpr Index BLOCK = 64;        // columns that are eliminated together, and that one thread updates
 constexpr Index BLAS_FROM = 3e4;   // the entries of a panel from which BLAS's use of the cache repays the call
 
@@ -57,17 +55,17 @@ struct Update {
             });
     }
 
-    void on_blas() const {
+    void on_blas(Gemm gemm) const {
         int m = rows, n = columns, k = depth, a = left.stride, b = right.stride, c = target.stride;
         double minus = -1, beta = kept;
-        blas_gemm("N", "T", &m, &n, &k, &minus, left.data, &a, right.data, &b, &beta, target.data, &c);
+        gemm("N", "T", &m, &n, &k, &minus, left.data, &a, right.data, &b, &beta, target.data, &c);
     }
 
-    void apply(int threads) const {
-        const auto apply_block = [this](Index block) {
+    void apply(Gemm gemm, int threads) const {
+        const auto apply_block = [this, gemm](Index block) {
             const Index j = block * BLOCK;
             const Update part{target.from(j, j), left.from(j, 0), right.from(j, 0), rows - j, std::min(BLOCK, columns - j), depth, kept};
-            if (blas_gemm && part.rows * depth > BLAS_FROM) return part.on_blas();
+            if (gemm && part.rows * depth > BLAS_FROM) return part.on_blas(gemm);
             vectorised([&](auto bytes) INLINED { part.in_registers<bytes>(); });
         };
         if (columns <= 0) return;
@@ -101,8 +99,8 @@ struct Scratch {
 
 class Elimination {
   public:
-    Elimination(const Tree& tree, const Supernodes& plan, const double* matrix, double* lower, float* single, double* pivots, int threads)
-        : tree(tree), plan(plan), matrix(matrix), lower(lower), single(single), pivots(pivots), threads(threads),
+    Elimination(const Tree& tree, const Supernodes& plan, const double* matrix, double* lower, float* single, double* pivots, Gemm gemm, int threads)
+        : tree(tree), plan(plan), matrix(matrix), lower(lower), single(single), pivots(pivots), gemm(gemm), threads(threads),
           complements(plan.nodes.size()), finished(plan.nodes.size()) {}
 
     // Whoever finishes the last child of a supernode in the trunk goes on to eliminate it.
@@ -146,11 +144,11 @@ class Elimination {
         for (Index j = 0; j < width; j += BLOCK) {
             const Index next = std::min(width, j + BLOCK);
             vectorised([&](auto bytes) INLINED { eliminate_block<bytes>(node, panel, unscaled, j, next); });
-            Update{panel.from(next, next), panel.from(next, j), unscaled.from(next, j), height - next, width - next, next - j, 1}.apply(threads);
+            Update{panel.from(next, next), panel.from(next, j), unscaled.from(next, j), height - next, width - next, next - j, 1}.apply(gemm, threads);
         }
         if (below) {
             const Dense complement{(complements[s] = scratch.take(below)).get(), padded(below)};
-            Update{complement, panel.from(width, 0), unscaled.from(width, 0), below, below, width, 0}.apply(threads);
+            Update{complement, panel.from(width, 0), unscaled.from(width, 0), below, below, width, 0}.apply(gemm, threads);
             add_children(node, complement, width, height);
         }
         for (int32_t c = node.child; c != NONE; c = plan.nodes[c].sibling) 
@@ -219,6 +217,7 @@ class Elimination {
     double* lower;
     float* single;  // a copy in single precision, if one is wanted
     double* pivots;
+    const Gemm gemm;  // scipy's, or none
     const int threads;
     std::vector<Buffer<double>> complements;  // Schur's, which each supernode leaves for its parent
     std::vector<std::atomic<int32_t>> finished;

@@ -20,14 +20,14 @@ class Factor {
     double entries() const { return tree.entries; }
     double work() const { return tree.work; }
 
-    void update(const Array& values, const Array& out, int threads) {
+    void update(const Array& values, const Array& out, Gemm gemm, int threads) {
         const std::lock_guard<std::mutex> lock(mutex);
         const double* matrix = values.as<double>(tree.stored);
         double* by_row = out.as<double>(tree.size);
         factored = false;
         narrowed = std::exchange(narrow_used, false);  // what the last matrix needed, this one is likely to
         if (!plan) plan.emplace(tree);
-        Elimination(tree, *plan, matrix, lower.reserve(plan->values), narrowed ? single.get() : nullptr, pivots.reserve(tree.size), threads).run();
+        Elimination(tree, *plan, matrix, lower.reserve(plan->values), narrowed ? single.get() : nullptr, pivots.reserve(tree.size), gemm, threads).run();
         for (Index k = 0; k < tree.size; ++k) by_row[tree.order[k]] = pivots.get()[k];
         factored = true;
     }

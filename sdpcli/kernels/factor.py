@@ -11,8 +11,8 @@ from sdpcli.kernels.ordering import fill_reducing_order
 from sdpcli.kernels.sparse import Matrix, narrow
 from sdpcli.kernels.threads import free_threads, one_blas_thread
 
-BLAS_WORK = 2e7
-"""A factor with less work has no supernode large enough for BLAS."""
+BLAS_WORK = 2e8
+"""A factor with less work has too few large supernodes to be worth loading BLAS for."""
 
 
 class SparseFactor:
@@ -33,8 +33,9 @@ class SparseFactor:
     def update(self, values: Array) -> int | None:
         """Factor the matrix with these values. Count its negative eigenvalues; None if it is singular."""
         self.pivots = np.empty(self._size)
-        with one_blas_thread() if self.work > BLAS_WORK else nullcontext():
-            self._factor.update(contiguous(values, float), self.pivots, free_threads())
+        on_blas = self.work > BLAS_WORK
+        with one_blas_thread() if on_blas else nullcontext():
+            self._factor.update(contiguous(values, float), self.pivots, on_blas, free_threads())
         if not (np.isfinite(self.pivots).all() and self.pivots.all()):
             return None
         return int(np.count_nonzero(self.pivots < 0))

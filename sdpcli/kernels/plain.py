@@ -260,7 +260,7 @@ class Factor:
         self._matrix: Any = None
         self._factors: Any = None
 
-    def update(self, values: Array, pivots: Array, threads: int) -> None:
+    def update(self, values: Array, pivots: Array, on_blas: bool, threads: int) -> None:
         """Factor the matrix with these values. At a zero pivot, some `pivots` are zero or not finite."""
         from scipy.sparse.linalg import splu
 

@@ -9,5 +9,9 @@ class InputWarning(UserWarning):
     """Input that was accepted under an assumption, which the message names."""
 
 
+class SlowWarning(RuntimeWarning):
+    """This installation is slower than it could be. The message names the remedy."""
+
+
 class CertificateError(InputError):
     """A file that is readable, but is no valid certificate for the instance. `verify` rejects it."""

@@ -1,16 +1,18 @@
 """A solve from end to end: presolve, the methods in turn, and the certificate."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
+from sdpcli import kernels
 from sdpcli.backends.pattern import term_count
 from sdpcli.model.certificate import Certificate, SolverReport, Witness
-from sdpcli.model.errors import InputError
+from sdpcli.model.errors import InputError, SlowWarning
 from sdpcli.model.instance import Instance
 from sdpcli.model.memory import require_memory
 from sdpcli.solver.certify.bounds import empty_part, summed
@@ -33,6 +35,9 @@ from sdpcli.version import __version__
 SECONDS_TO_FINISH, SECONDS_TO_CHECKPOINT = 0.7, 5.0
 """How long a stopped solve, and a checkpoint, may spend on confirming the last point."""
 
+LARGE_ROWS = 5000
+"""The rows of a block from which a solve says so if the kernels are not compiled."""
+
 NO_POINT = "no x was found that keeps to the limits to within 1e-9, so there is only a lower bound"
 
 
@@ -52,6 +57,8 @@ def solve(
         raise InputError("the paper's method has no limits, and this instance has some; use --method auto")
     if settings.method == "paper":
         instance.require_no_means("the paper's method", "use --method auto")
+    if not kernels.are_compiled() and any(b.size >= LARGE_ROWS for b in instance.blocks):
+        _warn_of_plain_kernels()
     hooks, saved = hooks or Hooks(), Claims()
     clock, checkpoint_due = Clock(settings, hooks.cancel), hooks.checkpoint_seconds
     instance = (joined := Joined(instance)).instance
@@ -87,6 +94,11 @@ def solve(
             if instance.has_limits and search.claims.joined(saved).point is None:
                 search.reason = f"{search.reason}; {NO_POINT}"
         return certificate()
+
+
+@cache
+def _warn_of_plain_kernels() -> None:
+    warnings.warn(f"{kernels.why_plain()}.", SlowWarning, stacklevel=1)
 
 
 def _search(search: Search, start: Certificate | None, engines: Sequence[type[Engine]]) -> None:

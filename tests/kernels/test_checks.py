@@ -15,7 +15,7 @@ SIZE = 12
 
 def solve(pointers, indices, order, values, pivots, right, out, sums, counts):
     factor = loops.Factor(pointers, indices, order)
-    factor.update(values, pivots, 2)
+    factor.update(values, pivots, True, 2)
     factor.solve(right, out, 2)
     factor.root_times(right, out, 2)
     factor.magnitudes(sums, counts, np.empty(SIZE))

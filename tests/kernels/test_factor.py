@@ -50,7 +50,7 @@ def test_large_factors_on_two_threads(shape, kernels):
         "mesh": lambda: lattice(70, 70),
         "cube": lambda: lattice(14, 14, 14),
         "path": lambda: lattice(20_000),
-        "clique": lambda: laplacian(600, np.transpose(np.triu_indices(600, 1))),
+        "clique": lambda: laplacian(900, np.transpose(np.triu_indices(900, 1))),
         "cliques": lambda: narrowed(sp.block_diag([np.ones((200, 200)) + np.eye(200)] * 3)),
         "star": lambda: laplacian(9000, [(0, leaf) for leaf in range(1, 9000)]),
     }[shape]()

@@ -4,6 +4,7 @@ Strings of variable length, which is how h5py stores every text attribute, lie i
 no checksum, and the library walks their objects without noticing one of size zero.
 """
 
+import io
 import os
 from typing import IO
 
@@ -19,8 +20,17 @@ class HeapCheckingFile:
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self.read, self.seek, self.tell = file.read, file.seek, file.tell
+        self._descriptor = (
+            file.fileno() if hasattr(os, "pread") and isinstance(file, io.BufferedReader) else None
+        )
         self.size = file.seek(0, os.SEEK_END)
         self.length_bytes = 8  # the width of a length in this file, known once it is open
+
+    def read_at(self, address: int, length: int) -> bytes:
+        if self._descriptor is not None:  # a seek would refill the file's whole buffer for a few bytes
+            return os.pread(self._descriptor, length, address)
+        self.seek(address)
+        return self.read(length)
 
     def readinto(self, buffer: memoryview) -> int:
         view = memoryview(buffer).cast("B")

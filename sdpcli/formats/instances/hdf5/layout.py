@@ -156,7 +156,7 @@ def _numbered(side: Node) -> list[Node]:
             f"{side} holds {quoted(stray[0])}; its members must be groups named 0, 1, 2, ... without a gap"
             f"{', counting from 0 and not from 1' if one_based else ''}."
         )
-    return [side.require(name) for name in expected]
+    return side.require_all(expected)
 
 
 def _block(node: Node, variables: int, order: _Order) -> StoredBlock:

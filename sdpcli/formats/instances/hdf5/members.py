@@ -42,7 +42,7 @@ class StoredArray:
         extents, dtype, chunk = node.admit()
         return cls(node, extents, chunk, _native(dtype, node), tuple(range(len(extents))))
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(1 if axis is None else self.extents[axis] for axis in self.axes)
 
@@ -89,6 +89,8 @@ class StoredArray:
         require_memory(math.prod(shape) * self.dtype.itemsize, str(self.node))
         if self.is_one_piece and 0 not in box:
             piece = self.node.read(tuple(slice(low, low + n) for low, n in zip(corner, box, strict=True)))
+            if piece.dtype == self.dtype:
+                return piece
             if not piece.dtype.names:
                 with np.errstate(over="ignore", invalid="ignore"):
                     return piece.astype(self.dtype, copy=False)

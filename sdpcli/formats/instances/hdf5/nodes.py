@@ -14,6 +14,7 @@ import numpy as np
 from h5py import h5a, h5d, h5g, h5o, h5s, h5t
 
 from sdpcli.formats.instances.hdf5 import signals
+from sdpcli.formats.instances.hdf5.headers import Header, read_headers
 from sdpcli.formats.instances.hdf5.heaps import HeapCheckingFile
 from sdpcli.formats.io import limits
 from sdpcli.formats.io.source import PathName, damaged
@@ -23,6 +24,8 @@ from sdpcli.model.text import printable, quoted
 
 _SELF_CONTAINED = "an instance must hold all its data, so copy the data into this file."
 
+MANY_MEMBERS = 50
+"""From so many blocks on a side, their headers are read without the library if they are plain."""
 
 _Result = TypeVar("_Result")
 
@@ -43,10 +46,11 @@ def visit(
             )
             guarded = HeapCheckingFile(raw)
             file = stack.enter_context(h5py.File(guarded, "r"))
-            guarded.length_bytes = file.id.get_create_plist().get_sizes()[1]
-            root = Node(
-                h5o.open(file.id, b"/"), "", limits.Allowance(guarded.size), {} if memory is None else memory
-            )
+            settings = file.id.get_create_plist()
+            guarded.length_bytes = settings.get_sizes()[1]
+            direct = guarded if settings.get_sizes() == (8, 8) and not settings.get_userblock() else None
+            allowance = limits.Allowance(guarded.size)
+            root = Node(h5o.open(file.id, b"/"), "", allowance, {} if memory is None else memory, direct)
         try:
             return action(root)
         finally:
@@ -58,12 +62,14 @@ class Node:
     """A group or a dataset. `path` is empty for the root.
 
     `item` is h5py's low-level identifier: its high-level objects cost more than reading a small block does.
+    `file` gives the bytes themselves, if its addresses are plain offsets.
     """
 
     item: Any
     path: str
     allowance: limits.Allowance
     memory: dict[str, Any]
+    file: HeapCheckingFile | None
 
     def __str__(self) -> str:
         return printable(self.path[:200]) or "the root group"
@@ -104,7 +110,7 @@ class Node:
         path = f"{self.path}/{name}"
         with damaged(place := printable(path)):
             item = _follow(self.item, name.encode(errors="surrogateescape"), place)
-        return None if item is None else Node(item, path, self.allowance, self.memory)
+        return None if item is None else Node(item, path, self.allowance, self.memory, self.file)
 
     def require(self, name: str) -> "Node":
         child = self.child(name)
@@ -112,6 +118,25 @@ class Node:
             found = ", ".join(quoted(other) for other in self.names[:8]) or "nothing"
             raise InputError(f"{self} has no member `{name}` (it holds {found}); add it.")
         return child
+
+    def require_all(self, names: list[str]) -> "list[Node]":
+        """Return these members, which `names` has listed."""
+        if self.file is not None and len(names) >= MANY_MEMBERS:
+            with damaged(str(self)):
+                links = [self.item.links.get_info(name.encode()) for name in names]
+            if all(link.type == h5py.h5l.TYPE_HARD for link in links):
+                headers = read_headers(self._read_at, self.file.size, [link.u for link in links])
+                if headers is not None:
+                    return [self._plain(*pair) for pair in zip(names, headers, strict=True)]
+        return [self.require(name) for name in names]
+
+    def _read_at(self, address: int, length: int) -> bytes:
+        assert self.file is not None
+        signals.deliver()
+        return self.file.read_at(address, length)
+
+    def _plain(self, name: str, header: Header) -> "Node":
+        return PlainNode(header, f"{self.path}/{name}", self.allowance, self.memory, self.file)
 
     def attribute_names(self) -> list[str]:
         with damaged(f"the attributes of {self}"):
@@ -233,6 +258,53 @@ class Node:
                     f"{self} is compressed with the filter {code} {quoted(decoded(name))}, which is not "
                     "installed; store it with gzip, or without compression."
                 )
+
+
+class PlainNode(Node):
+    """A node whose `item` is its `Header`, and which has no use for the library."""
+
+    @property
+    def is_group(self) -> bool:
+        return self.item.members is not None
+
+    @property
+    def holds_text(self) -> bool:
+        return False
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.item.members) if self.is_group else super().names
+
+    def child(self, name: str) -> Node | None:
+        header = (self.item.members or {}).get(name)
+        return None if header is None else self._plain(name, header)
+
+    def attribute_names(self) -> list[str]:
+        return sorted(self.item.attributes)
+
+    def attribute(self, name: str) -> Array | None:
+        return self.item.attributes.get(name)
+
+    def admit(self) -> tuple[tuple[int, ...], np.dtype, tuple[int, ...] | None]:
+        if self.is_group:
+            return super().admit()
+        shape, dtype = self.item.shape, self.item.dtype
+        self.allowance.spend(math.prod(shape) * dtype.itemsize, f"{self}, of shape {shape},")
+        return shape, dtype, None
+
+    def read(self, selection: tuple[slice, ...]) -> Array:
+        """Read the bytes from the first entry of the box to its last."""
+        shape, dtype = self.item.shape, self.item.dtype
+        box = tuple(int(part.stop - part.start) for part in selection)
+        first, length, strides = 0, math.prod(box) * dtype.itemsize, None
+        if length and box != shape:
+            strides = [dtype.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+            first = int(np.dot([part.start for part in selection], strides))
+            length = int(np.dot([extent - 1 for extent in box], strides)) + dtype.itemsize
+        stored = self._read_at(self.item.address + first, length) if length else b""
+        if len(stored) < length:
+            raise InputError(f"{self} ends early, so the file was cut while it was read; try again.")
+        return np.ndarray(box, dtype, stored, strides=strides).copy()
 
 
 def decoded(text: bytes | str) -> str:
