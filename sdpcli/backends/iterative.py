@@ -36,6 +36,10 @@ class IterativePencil(SparsePencil):
         self._sketch: Array | None = None  # the last solution, and the steps that it took
         self._steps = 0
 
+    @property
+    def is_well_conditioned(self) -> bool:
+        return self._steps <= tuning.FEW_STEPS
+
     def factor(self, level: float) -> bool:
         self.level = math.nan
         if not self._is_plausible(values := self._slack(level)):

@@ -67,6 +67,11 @@ class Pencil(ABC):
         """If the block falls apart, return each variable's greatest top among the pieces that it is in."""
         return None
 
+    @property
+    def is_well_conditioned(self) -> bool:
+        """Whether the slack is known to be so, which makes a change to a few rows of a witness cheap."""
+        return False
+
     def larger_diagonal(self) -> Array:
         """Return the diagonal of B, or of t C(x) with t near the top."""
         return self.block.bound_diagonal()
@@ -244,7 +249,8 @@ class MatrixPencil(Pencil):
             Lanczos(self.times_smaller, start, solve),
             min(tuning.LANCZOS_STEPS, self.block.size - 1),
         )
-        ratio = lanczos.advance(min(tuning.FIRST_LOOK, most)).extremes()[1]
+        first = tuning.FIRST_LOOK if self.accuracy > tuning.COARSE else most
+        ratio = lanczos.advance(min(first, most)).extremes()[1]
         while lanczos.steps < most and not lanczos.exhausted:
             ratio, before = lanczos.advance(min(tuning.NEXT_LOOK, most - lanczos.steps)).extremes()[1], ratio
             # The top is the level times ratio / (1 + ratio).

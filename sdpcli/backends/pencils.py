@@ -1,11 +1,13 @@
 """The back ends of one problem, chosen when first needed and shared by the search and its confirmation."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from sdpcli.backends.choice import Choice, choose
 from sdpcli.backends.pencil import Pencil
+from sdpcli.kernels.threads import in_parallel
 from sdpcli.model.instance import Instance
 
 
@@ -17,7 +19,9 @@ class Backends:
     @property
     def choices(self) -> list[Choice]:
         if self._choices is None:
-            self._choices = [choose(block, margin=self._margin) for block in self.problem.blocks]
+            blocks = self.problem.blocks
+            work = sum(sorted(block.nbytes for block in blocks)[:-1])  # what a second thread could take
+            self._choices = in_parallel(partial(choose, margin=self._margin), blocks, work)
         return self._choices
 
     def pencils(self, pulse: Callable[[], None], *, confirming: bool = False) -> list[Pencil]:

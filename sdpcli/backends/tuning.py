@@ -13,6 +13,7 @@ PROBES = 16  # the columns that a sketch starts with; it is widened if they prov
 MOST_SKETCH_ENTRIES = 1 << 25  # the size up to which a sketch may be widened: 256 MB a copy
 SOLVE_ERROR = 0.05  # what conjugate gradients leave in a solution, in roots of the accuracy
 MANY_STEPS = 8  # solves that take more have a few low modes, which the sketch is then searched for
+FEW_STEPS = 12  # those of an expander take no more
 RELAXATION = 1.15  # that of their preconditioner: a mesh would like more, and an expander less
 RANK_SHARE = 0.8  # what a dense block's first columns may cost, beside forming and factoring its slack
 FULL_RANK_UP_TO = 128  # up to this size a square multiplier costs little more than a sketch
@@ -32,7 +33,8 @@ SPARSE_ROUNDING, SPARSE_RANGE = 1e-5, 1e14  # the error that this may bring, and
 # The top eigenvalue.
 EIGENVALUES_UP_TO = 150  # above this size, Lanczos finds the top sooner than a full reduction does
 LANCZOS_STEPS = 16  # these act on the inverse slack, where the top is well separated, so few are enough
-FIRST_LOOK, NEXT_LOOK, SETTLED = 7, 3, 0.2  # they end once so many move the top by this share of the accuracy
+COARSE, FIRST_LOOK, NEXT_LOOK = 4e-4, 7, 3  # above this accuracy they are looked at early, after so many steps,
+SETTLED = 0.2  # and end once a look moves the top by only this share of the accuracy
 LANCZOS_ERROR, MOST_SHIFTS = (
     2e-3,
     3,

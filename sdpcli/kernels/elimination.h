@@ -97,6 +97,17 @@ struct Scratch {
     }
 };
 
+// Add the first columns of a lower triangle to `target`, where its rows have their `places` less `offset`.
+template <int Count> INLINE void add_columns(Dense from, Index rows, const int32_t* places, Index offset, Dense target) {
+    double* to[Count];
+    for (int c = 0; c < Count; ++c) {
+        to[c] = target.column(places[c] - offset);
+        for (int i = c; i < Count; ++i) to[c][places[i] - offset] += from.column(c)[i];
+    }
+    for (Index i = Count; i < rows; ++i)
+        for (int c = 0; c < Count; ++c) to[c][places[i] - offset] += from.column(c)[i];
+}
+
 class Elimination {
   public:
     Elimination(const Tree& tree, const Supernodes& plan, const double* matrix, double* lower, float* single, double* pivots, Gemm gemm, int threads)
@@ -137,8 +148,10 @@ class Elimination {
 
         std::fill_n(panel.data, stride * columns, 0.0);
         for (Index k = 0; k < width; ++k)
-            for (Index at = tree.starts[node.first + k]; at < tree.starts[node.first + k + 1]; ++at)
+            for (Index at = tree.starts[node.first + k]; at < tree.starts[node.first + k + 1]; ++at) {
+                __builtin_prefetch(matrix + tree.sources[std::min<Index>(at + 96, tree.sources.size() - 1)]);
                 panel.column(k)[plan.in_panel[at]] = matrix[tree.sources[at]];
+            }
         add_children(node, panel, 0, width);
 
         for (Index j = 0; j < width; j += BLOCK) {
@@ -198,16 +211,18 @@ class Elimination {
             const Index size = child.below();
             const int32_t* places = plan.in_parent.data() + child.rows + child.width;
             const Dense complement{complements[c].get(), padded(size)};
-            const auto add_columns = [&](Index begin, Index end) {
-                for (Index j = begin; j < end && places[j] < last; ++j) {
-                    if (places[j] < first) continue;
-                    double* to = target.column(places[j] - first);
-                    const double* from = complement.column(j);
-                    for (Index i = j; i < size; ++i) to[places[i] - first] += from[i];
-                }
+            const Index begin = std::lower_bound(places, places + size, first) - places;
+            const Index end = std::lower_bound(places, places + size, last) - places;
+            const auto add_block = [&](Index block) {
+                const Index stop = std::min(end, begin + (block + 1) * BLOCK);
+                for (Index j = begin + block * BLOCK; j < stop; j += TILE)
+                    with_count(std::min(TILE, stop - j), [&](auto count) INLINED {
+                        add_columns<count>(complement.from(j, j), size - j, places + j, first, target);
+                    });
             };
-            if (size <= 8 * BLOCK) add_columns(0, size);
-            else in_parallel(size / BLOCK + 1, threads, [&](Index b) { add_columns(b * BLOCK, std::min(size, (b + 1) * BLOCK)); });
+            const Index blocks = (end - begin + BLOCK - 1) / BLOCK;
+            if (size > 8 * BLOCK) in_parallel(blocks, threads, add_block);
+            else for (Index block = 0; block < blocks; ++block) add_block(block);
         }
     }
 

@@ -65,6 +65,7 @@ def repair(
     top = EigenvalueBound(rescaled(form.coupling, scale, scale, dtype), -slack / weights, rng)
 
     steps, cholesky_steps = tuning.FIRST_STEPS, _cholesky_steps(form)
+    tried_sparse = False
     while True:
         ritz = top.advance(steps, tick)
         if not allowed - ritz > gap * (1 - tuning.PROMISING if steps <= tuning.EARLY_STEPS else tuning.SPARE):
@@ -75,6 +76,12 @@ def repair(
             gap = 3 * (ritz - least)
             allowed = least + gap
         left, shift = max(top.steps_left(ritz, allowed), 0.0), top.bound(ritz)
+        if left > tuning.SPARSE_FACTOR_STEPS and not tried_sparse:
+            # On a mesh, one sparse factorisation takes the place of thousands of steps.
+            tried_sparse, covering = True, slack + (allowed - tuning.SPARE * gap / 4) * weights
+            if form.is_covered_by(covering):
+                yield Look(base + price * ritz, covering, 1.0)
+                return
         # After a fifth of the steps, the Ritz value is close enough for a factorisation to be worth trying.
         converged = left < 4 * steps or steps > 2 * len(slack) or top.exhausted
         futile = left > tuning.MOST_STEPS - steps or allowed - ritz < 2 * RESOLUTION or top.exhausted

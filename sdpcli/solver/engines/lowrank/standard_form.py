@@ -9,12 +9,14 @@ rows. The dual is max <M, V V'> over factors V whose groups each have norm at mo
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.kernels import sparse
+from sdpcli.kernels.factor import SparseFactor, factor_within
 from sdpcli.kernels.ordering import greedy_colours
 from sdpcli.kernels.threads import even_slices
 from sdpcli.model.arrays import Array, Matrix, row_chunks, to_dense
@@ -71,6 +73,20 @@ class UnitForm:
         y = self.floor.copy()
         y[self.variables] += self.multipliers(slack)
         return y / self.structure.cost
+
+    def is_covered_by(self, slack: Array) -> bool:
+        """Whether a sparse factor is cheap, and shows that diag(`slack`) > `coupling` up to rounding."""
+        return self._factor is not None and self._factor.update(self._difference(slack).data) == 0
+
+    @cached_property
+    def _factor(self) -> SparseFactor | None:
+        if isinstance(self.coupling, np.ndarray):
+            return None
+        return factor_within(self._difference(self.strength), tuning.SPARSE_FACTOR_WORK * self.product_cost)
+
+    def _difference(self, slack: Array) -> Matrix:
+        """A diagonal entry that is not positive keeps its place, as one below zero."""
+        return sp.csr_array(sp.diags_array(np.where(slack > 0, slack, -1.0)) - self.coupling).sorted_indices()
 
 
 def is_dense(bound: Matrix) -> bool:

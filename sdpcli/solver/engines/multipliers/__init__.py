@@ -136,6 +136,7 @@ class MultiplierMethod(Engine):
             whole = self._offers_each_step and self.working.active is None
             if whole and residual < log_ratio(search.upper, search.lower):
                 search.offer_witness(state.witness, Masses.of(self.problem, state.witness).bound(ratio))
+            residual = self.lower.lasting(state, (state.packing.each, state.covering.each), residual)
             closed = search.upper <= search.lower * (1 + search.aim)
             balanced = (
                 residual * (1.0 if schedule.second_order else self.lower.kept**tuning.TRUST)

@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -77,9 +76,15 @@ class Descent:
         self._hessian = None
 
     def _inverse(self, metric: Array) -> Operator:
-        if self._hessian is None:
-            return partial(multiplied, 1.0, 1 / metric)
-        return partial(self._hessian.solve, diagonal=metric)
+        """The Hessian is looked up at each call, since a new one may be taken between two steps."""
+        reciprocal = 1 / metric
+
+        def inverse(vector: Array) -> Array:
+            if self._hessian is None:
+                return multiplied(1.0, reciprocal, vector)
+            return self._hessian.solve(vector, diagonal=metric)
+
+        return inverse
 
     def begin(self, x: Array, schedule: Schedule) -> State | None:
         """Start a stage at the loaded point. None if floating point allows no more."""

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from sdpcli.backends.pencil import Pencil
 from sdpcli.model.arrays import Array
 from sdpcli.model.certificate import Witness
@@ -39,7 +41,19 @@ class LowerBounds:
                 max(search.aim, 0.8 * gap) if overdue else search.aim
             ):
                 self._learn(self._mend(state, masses, shown, residual), residual)
-        return self.kept * residual
+        return self.kept * self.lasting(state, prices, residual)
+
+    def lasting(self, state: State, prices: tuple[Array, Array], residual: float) -> float:
+        """Return the imbalance without that of its few worst variables, where mending is sure of those.
+
+        The worst of many variables gets worse with their number, and steps are slow to reach it.
+        """
+        worst = int(tuning.WORST_SHARE * len(prices[0]))
+        local = all(pencil.block.size == 1 or pencil.is_well_conditioned for pencil in self._pencils)
+        if not (worst and local and self._mends):
+            return residual
+        worth = np.partition(prices[1] / prices[0], -worst)[-worst]
+        return min(residual, tuning.WORST_TAIL * state.residual(1 / worth))
 
     def _learn(self, loss: float, residual: float) -> None:
         self.kept = min(max(loss / residual, tuning.LEAST_KEPT), 1.0) if 0 < residual < math.inf else 1.0

@@ -82,3 +82,4 @@ TRUST = 0.4  # a stage ends sooner by this power of that share, since the point 
 MOST_MENDS, MEND_EVERY = 48, 60  # its steps, and the evaluations after which it is due even at a wide gap
 MENDED_AIM = 0.87  # the share of the aim that it goes for, since confirming a point adds to its estimate
 MEND_PATIENCE = 6  # it ends unless so many times the gain of its last three steps would be enough
+WORST_SHARE, WORST_TAIL = 0.003, 1.4  # so few variables count for at most this many times the next one
