@@ -83,10 +83,12 @@ def dense_cut(vertices):
     return problems.cut(graphs.complete(vertices), _normal(math.comb(vertices, 2)))
 
 
-def thinned_graph(vertices):
+def thinned_graph(vertices, seed=0):
     """The best weights for a random 60% of the edges of a graph of 16 nearest neighbours."""
-    edges = graphs.neighbours(vertices, 16, seed=0)
-    return problems.reweighting(edges, np.flatnonzero(np.random.default_rng(0).random(edges.shape[0]) < 0.6))
+    edges = graphs.neighbours(vertices, 16, seed)
+    return problems.reweighting(
+        edges, np.flatnonzero(np.random.default_rng(seed).random(edges.shape[0]) < 0.6)
+    )
 
 
 def contaminated(inliers, outliers, size):
@@ -111,9 +113,9 @@ def opposed_spectra(variables, size, seed):
     return problems.mixed(packing * scales, covering * np.flip(scales), rank=2)
 
 
-def scattered(variables, size):
+def scattered(variables, size, seed=0):
     """Matrices of rank one on three random coordinates, whose sums have no sparse factor."""
-    rng, sides = np.random.default_rng(0), []
+    rng, sides = np.random.default_rng(seed), []
     for _ in ("packing", "covering"):
         values = rng.standard_normal(3 * variables)
         places = np.arange(len(values)) // 3, rng.integers(size, size=len(values))

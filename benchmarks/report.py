@@ -10,8 +10,9 @@ from benchmarks.tables import figure, markdown, megabytes
 
 RATIO_LEGEND = """\
 Times are in seconds. `solve` is from data in memory to the answer. `process` is the whole process, with
-start-up and reading; a peer's input is converted beforehand, untimed. The peer is the fastest that finished,
-by each measure. A ratio is its time over ours, so one below 1 is a loss. A time-out enters no ratio."""
+start-up and reading. Ours includes the proof, by `verify` in a second process; a peer proves nothing, and its
+input is converted beforehand, untimed. The peer is the fastest that finished, by each measure.
+A ratio is its time over ours, so one below 1 is a loss. A time-out enters no ratio."""
 
 PEER_LEGEND = """\
 Each cell is the solve time, and under it the whole process. A peer starts with a tolerance that matches eps,
@@ -83,7 +84,7 @@ def _ratios(results, eps, peers):
     """Return the table of us against the fastest peer, and a summary of it."""
     rows, ratios, alone, behind = [], {field: [] for field in MEASURES}, 0, 0
     for instance in _instances(results, eps):
-        ours, row = results.get(instance, OURS, eps), [instance]
+        ours, row = _with_proof(results.get(instance, OURS, eps)), [instance]
         finished = [record for peer in peers if _solved(record := results.get(instance, peer, eps))]
         alone += _solved(ours) and not finished
         behind += bool(finished) and not _solved(ours)
@@ -110,6 +111,14 @@ def _ratios(results, eps, peers):
         lines.append(f"- We did not finish {behind} of the {len(rows)} where a peer did.")
     header = ["instance", "our solve", "peer's solve", "ratio", "our process", "peer's process", "ratio"]
     return markdown(header, rows), "\n".join(lines)
+
+
+def _with_proof(record):
+    return (
+        record | {"process": record["process"] + record["verify"]}
+        if record and "verify" in record
+        else record
+    )
 
 
 def _peer_table(results, eps, peers):

@@ -25,10 +25,10 @@ TIGHTENINGS = (1, 0.1, 0.01, 0.001, 0.0001)
 """Tolerances tried, as shares of eps, until a peer's value is right. Only the last run is timed."""
 
 
-def run_ours(instance, eps, *, cap=600.0, repeats=0, checkout=ROOT, verify=True):
+def run_ours(instance, eps, *, cap=600.0, repeats=0, checkout=ROOT, verify=True, threads=None):
     """Solve with the package in `checkout`, compiled as when it is installed, and verify the certificate."""
     _compile(checkout)
-    return _fastest(partial(_solve, Path(instance).resolve(), eps, cap, checkout, verify), repeats)
+    return _fastest(partial(_solve, Path(instance).resolve(), eps, cap, checkout, verify, threads), repeats)
 
 
 def run_peer(peer, problem, eps, ours, caps, repeats=0):
@@ -85,11 +85,12 @@ def _compile(checkout):
     measure.run([sys.executable, "-m", "compileall", "-q", checkout / "sdpcli"])
 
 
-def _solve(instance, eps, cap, checkout, verify):
+def _solve(instance, eps, cap, checkout, verify, threads):
     start = partial(measure.run, cwd=checkout, environment={"PYTHONPATH": str(checkout)})
     with tempfile.TemporaryDirectory() as folder:
         certificate = Path(folder, "cert.json")
         options = ["--eps", eps, "--time-limit", cap, "-q", "--json", "-o", certificate]
+        options += ["--threads", threads] if threads else []
         run = start([*SDPCLI, "optimize", instance, *options], cap=cap + GRACE_SECONDS)
         if run.code is None:
             return {"outcome": "cap", "seconds": cap}

@@ -1,7 +1,7 @@
 """Build the benchmark's instances from public files and seeds: python -m benchmarks.suite OUT [NAME ...].
 
-A name is that of an instance, or of a group: suite (the default), wider, resized or large. A public file
-may be anywhere below the data folder. If it is missing, its instance is skipped, with where to find it.
+A name is that of an instance, or of a group: suite (the default), wider, resized, large or sparse. A public
+file may be anywhere below the data folder. If it is missing, its instance is skipped, with its source.
 """
 
 import argparse
@@ -64,6 +64,16 @@ def _quadratic_design(factors):
     return problems.design(np.column_stack([np.ones(len(factors)), *factors.T, *products]))
 
 
+SPARSE_FAMILIES = {
+    "average": lambda rows: problems.averaging(graphs.neighbours(rows, 8, seed=3)),
+    "grid3d": lambda rows: problems.connectivity(graphs.lattice(*[round(rows ** (1 / 3))] * 3)),
+    "mesh": lambda rows: problems.connectivity(graphs.neighbours(rows, 8, seed=3)),
+    "mixed": lambda rows: instances.scattered(10 * rows, rows, seed=3),
+    "powerlaw": lambda rows: problems.connectivity(graphs.power_law(rows, 3 * rows, seed=3)),
+    "random": lambda rows: problems.connectivity(graphs.chorded_ring(rows, seed=3)),
+    "reweight": lambda rows: instances.thinned_graph(rows, seed=3),
+}
+
 # Each instance has its builder and the builder's arguments. One that is in PUBLISHED stands for that file.
 GROUPS = {
     "suite": {
@@ -113,6 +123,11 @@ GROUPS = {
         "cut-100k": (lambda: problems.cut(graphs.chorded_ring(100_000)),),
         "cut-1m": (lambda: problems.cut(graphs.chorded_ring(1_000_000)),),
         "design-1m": (instances.gaussian_design, 1_000_000, np.logspace(0, -1, 50)),
+    },
+    "sparse": {
+        f"{family}-{thousands}k": (builder, 1000 * thousands)
+        for family, builder in SPARSE_FAMILIES.items()
+        for thousands in (3, 30, 300)
     },
 }
 RECIPES = {name: recipe for group in GROUPS.values() for name, recipe in group.items()}

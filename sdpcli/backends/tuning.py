@@ -33,7 +33,11 @@ SPARSE_ROUNDING, SPARSE_RANGE = 1e-5, 1e14  # the error that this may bring, and
 # The top eigenvalue.
 EIGENVALUES_UP_TO = 150  # above this size, Lanczos finds the top sooner than a full reduction does
 LANCZOS_STEPS = 16  # these act on the inverse slack, where the top is well separated, so few are enough
-COARSE, FIRST_LOOK, NEXT_LOOK = 4e-4, 7, 3  # above this accuracy they are looked at early, after so many steps,
+COARSE, FIRST_LOOK, NEXT_LOOK = (
+    4e-4,
+    7,
+    3,
+)  # above this accuracy they are looked at early, after so many steps,
 SETTLED = 0.2  # and end once a look moves the top by only this share of the accuracy
 LANCZOS_ERROR, MOST_SHIFTS = (
     2e-3,

@@ -20,7 +20,8 @@ struct Tree {
     Numbers starts, rows, sources;  // by columns; an entry's source is its place among the matrix's values
     double entries = 0, work = 0;
 
-    Tree(const Pattern& graph, const int32_t* wanted) : size(graph.rows), stored(graph.entries), order(wanted, wanted + size) {
+    Tree(const Pattern& graph, const int32_t* wanted)
+        : size(graph.rows), stored(graph.entries), order(wanted, wanted + size) {
         find_parents(graph);
         const Numbers first_below = renumber();
         permute(graph);
@@ -31,7 +32,8 @@ struct Tree {
     Numbers positions() const {
         Numbers position(size, NONE);
         for (Index k = 0; k < size; ++k) {
-            require(order[k] >= 0 && order[k] < size && position[order[k]] == NONE, "an order must list each row once");
+            require(order[k] >= 0 && order[k] < size && position[order[k]] == NONE,
+                    "an order must list each row once");
             position[order[k]] = k;
         }
         return position;
@@ -89,7 +91,8 @@ struct Tree {
         }
     }
 
-    // Each row of the factor is a subtree. It adds 1 at each of its leaves, and takes 1 where two leaves meet.
+    // Each row of the factor is a subtree. It adds 1 at each of its leaves, and takes 1 where two leaves
+    // meet.
     void count_columns(const Numbers& first_below) {
         Numbers last_leaf(size, NONE), joined(size);
         std::iota(joined.begin(), joined.end(), 0);
@@ -144,8 +147,8 @@ template <class Action> INLINE void with_count(Index count, Action action) {
 
 // Whole subtrees that one thread takes. In a solve, they add to copies of the rows above them.
 struct Branch {
-    int32_t first, last;    // supernodes
-    Index copies, copied;   // its first and last copy
+    int32_t first, last;   // supernodes
+    Index copies, copied;  // its first and last copy
 };
 
 struct Supernodes {
@@ -153,12 +156,12 @@ struct Supernodes {
 
     std::vector<Supernode> nodes;
     std::vector<Branch> branches;
-    Numbers trunk;        // the supernodes in no branch
-    Numbers rows;         // of each panel, ascending
-    Numbers in_parent;    // for each of those below the panel's own, its place among the parent's
-    Numbers slots;        // `rows`, but a branch's copies stand for the rows above it
-    Numbers originals;    // the row that each copy stands for
-    Numbers in_panel;     // for each entry of the tree's triangle, its place among the panel's rows
+    Numbers trunk;      // the supernodes in no branch
+    Numbers rows;       // of each panel, ascending
+    Numbers in_parent;  // for each of those below the panel's own, its place among the parent's
+    Numbers slots;      // `rows`, but a branch's copies stand for the rows above it
+    Numbers originals;  // the row that each copy stands for
+    Numbers in_panel;   // for each entry of the tree's triangle, its place among the panel's rows
     Index values = 0;
 
     explicit Supernodes(const Tree& tree) {
@@ -176,15 +179,18 @@ struct Supernodes {
         for (int32_t k = 0; k < tree.size; ++k) {
             Supernode node{k, 1, tree.counts[k]};
             Index filled = tree.counts[k];
-            while (k + 1 < tree.size && tree.parents[k] == k + 1 && tree.counts[k + 1] == tree.counts[k] - 1) {
+            while (k + 1 < tree.size && tree.parents[k] == k + 1 &&
+                   tree.counts[k + 1] == tree.counts[k] - 1) {
                 ++node.width;
                 filled += tree.counts[++k];
             }
-            while (!nodes.empty() && tree.parents[node.first - 1] != NONE && tree.parents[node.first - 1] <= k) {
+            while (!nodes.empty() && tree.parents[node.first - 1] != NONE &&
+                   tree.parents[node.first - 1] <= k) {
                 const Supernode& child = nodes.back();
                 const Index width = child.width + node.width, height = child.width + node.height;
                 const double share = width <= 4 ? 0.5 : width <= 16 ? 0.25 : width <= 48 ? 0.1 : 0.04;
-                if (filled + nonzeros.back() < (1 - share) * (width * height - width * (width - 1) / 2)) break;
+                if (filled + nonzeros.back() < (1 - share) * (width * height - width * (width - 1) / 2))
+                    break;
                 node = {child.first, static_cast<int32_t>(width), static_cast<int32_t>(height)};
                 filled += nonzeros.back();
                 nodes.pop_back();
@@ -198,7 +204,8 @@ struct Supernodes {
     void link(const Tree& tree) {
         Numbers owner(tree.size);
         Index listed = 0;
-        for (size_t s = 0; s < nodes.size(); ++s) std::fill_n(owner.begin() + nodes[s].first, nodes[s].width, s);
+        for (size_t s = 0; s < nodes.size(); ++s)
+            std::fill_n(owner.begin() + nodes[s].first, nodes[s].width, s);
         for (size_t s = 0; s < nodes.size(); ++s) {
             Supernode& node = nodes[s];
             node.rows = listed;
@@ -226,7 +233,9 @@ struct Supernodes {
             };
             const auto for_children = [&](auto visit) {
                 for (int32_t c = node.child; c != NONE; c = nodes[c].sibling)
-                    for (Index at = nodes[c].rows + nodes[c].width; at < nodes[c].rows + nodes[c].height; ++at) visit(at);
+                    for (Index at = nodes[c].rows + nodes[c].width; at < nodes[c].rows + nodes[c].height;
+                         ++at)
+                        visit(at);
             };
             const Index first = tree.starts[node.first], last = tree.starts[node.first + node.width];
             for (int32_t k = 0; k < node.width; ++k) take(node.first + k);
@@ -248,14 +257,16 @@ struct Supernodes {
         Numbers first_below(nodes.size());
         std::iota(first_below.begin(), first_below.end(), 0);
         for (size_t s = 0; s < nodes.size(); ++s)
-            if (nodes[s].parent != NONE) first_below[nodes[s].parent] = std::min(first_below[nodes[s].parent], first_below[s]);
+            if (nodes[s].parent != NONE)
+                first_below[nodes[s].parent] = std::min(first_below[nodes[s].parent], first_below[s]);
         for (int32_t s = nodes.size() - 1; s >= 0; --s) {
             if (weight(first_below[s], s + 1) > most) {
                 trunk.push_back(s);
                 continue;
             }
             const bool joins = !branches.empty() && branches.back().first == s + 1;
-            if (!joins || weight(first_below[s], branches.back().last) > most) branches.push_back({0, s + 1, 0, 0});
+            if (!joins || weight(first_below[s], branches.back().last) > most)
+                branches.push_back({0, s + 1, 0, 0});
             s = branches.back().first = first_below[s];
         }
         std::reverse(trunk.begin(), trunk.end());

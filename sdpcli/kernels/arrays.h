@@ -1,4 +1,5 @@
-// The arrays that Python hands over. A loop gets a pointer only by stating the type and size that it will use.
+// The arrays that Python hands over. A loop gets a pointer only by stating the type and size that it will
+// use.
 #pragma once
 
 #include <algorithm>
@@ -66,9 +67,13 @@ struct Pattern {
     const int32_t* indices;
 
     Pattern(const Array& starts, const Array& places, Index width)
-        : rows(starts.rows - 1), columns(width), entries(places.rows),
-          pointers(starts.as<int32_t>(starts.rows)), indices(places.as<int32_t>(places.rows)) {
-        require(rows >= 0 && std::max({rows, columns, entries}) < INT32_MAX, "a matrix has an impossible size");
+        : rows(starts.rows - 1),
+          columns(width),
+          entries(places.rows),
+          pointers(starts.as<int32_t>(starts.rows)),
+          indices(places.as<int32_t>(places.rows)) {
+        require(rows >= 0 && std::max({rows, columns, entries}) < INT32_MAX,
+                "a matrix has an impossible size");
         int32_t falls = pointers[0] < 0 || pointers[rows] > entries;
         vectorised([&](auto) INLINED {
             for (Index row = 0; row < rows; ++row) falls |= pointers[row + 1] < pointers[row];
@@ -131,7 +136,9 @@ template <class T> class Buffer {
         void operator()(char* block) const { std::free(block); }
     };
 
-    char* aligned(uintptr_t to) const { return memory.get() + -reinterpret_cast<uintptr_t>(memory.get()) % to; }
+    char* aligned(uintptr_t to) const {
+        return memory.get() + -reinterpret_cast<uintptr_t>(memory.get()) % to;
+    }
 
     std::unique_ptr<char, Free> memory;
     Index capacity = 0;

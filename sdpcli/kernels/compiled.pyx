@@ -48,7 +48,9 @@ cdef extern from "relaxation.h" nogil:
         Array solution, residual, direction, start, step, image
 
     pair[double, double] _relaxed_start "kernels::relaxed_start"(Splitting, Array, Panels, bint) except +
-    pair[double, double] _relaxed_step "kernels::relaxed_step"(Splitting, Array, Panels, float, double) except +
+    pair[double, double] _relaxed_step "kernels::relaxed_step"(
+        Splitting, Array, Panels, float, double
+    ) except +
 
 cdef extern from "sweep.h" nogil:
     void _sweep "kernels::sweep"(Sparse, Array, Array, Array, Array, Array, int) except +
@@ -107,7 +109,8 @@ cdef Array _array(object array, int flags) except *:
             raise ValueError("an array must be aligned")
         if view.len and found.rows > 1:
             found.stride = view.strides[0] // view.itemsize
-        if view.len and (found.stride < found.columns or found.columns > 1 and view.strides[1] != view.itemsize):
+        has_gaps = found.columns > 1 and view.strides[1] != view.itemsize
+        if view.len and (has_gaps or found.stride < found.columns):
             raise ValueError("an array must be stored by rows")
         return found
     finally:

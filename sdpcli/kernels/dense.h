@@ -14,7 +14,8 @@ inline double streamed(double bytes) { return 1.5 * bytes / LINE; }
 // Narrow sums are added to a wide one after this many terms, which bounds their rounding.
 constexpr Index RUN = 1024;
 
-template <class T, int Bytes, class Left> INLINE double dot_of(const Left* left, const T* right, Index length) {
+template <class T, int Bytes, class Left>
+INLINE double dot_of(const Left* left, const T* right, Index length) {
     using Sum = Strip<T, 4 * Bytes / sizeof(T), Bytes>;
     double total = 0;
     Index at = 0;
@@ -42,7 +43,8 @@ inline double dot(const Array& left, const Array& right, int threads) {
     return total;
 }
 
-inline void combine(double a, const Array& left, double b, const Array& right, const Array& out, int threads) {
+inline void combine(double a, const Array& left, double b, const Array& right, const Array& out,
+                    int threads) {
     with_type(out, [&](auto number) {
         using T = decltype(number);
         const T* x = left.as<T>(out.rows, out.columns);
@@ -60,24 +62,27 @@ inline void combine(double a, const Array& left, double b, const Array& right, c
     });
 }
 
-inline void multiply_add(double a, const Array& left, const Array& right, double b, const Array& added, const Array& out, int threads) {
+inline void multiply_add(double a, const Array& left, const Array& right, double b, const Array& added,
+                         const Array& out, int threads) {
     const double* x = left.as<double>(out.rows);
     const double* y = right.as<double>(out.rows);
     const double* z = added.as<double>(out.rows);
     double* result = out.as<double>(out.rows);
-    sum_of_spans(out.rows, streamed(4 * out.rows * sizeof(double)), threads, [&](auto bytes, Index first, Index last) INLINED {
-        by_strips<double, bytes>(first, last, [=](auto sum, Index at) INLINED {
-            using Part = decltype(sum);
-            sum.add_products(Part(x + at), Part(y + at));
-            sum.scale(a);
-            if (b) sum.add(b, Part(z + at));
-            sum.store(result + at);
-        });
-        return 0.0;
-    });
+    sum_of_spans(out.rows, streamed(4 * out.rows * sizeof(double)), threads,
+                 [&](auto bytes, Index first, Index last) INLINED {
+                     by_strips<double, bytes>(first, last, [=](auto sum, Index at) INLINED {
+                         using Part = decltype(sum);
+                         sum.add_products(Part(x + at), Part(y + at));
+                         sum.scale(a);
+                         if (b) sum.add(b, Part(z + at));
+                         sum.store(result + at);
+                     });
+                     return 0.0;
+                 });
 }
 
-template <class From, class To> void scale_rows_of(const Array& block, const Array& scales, const Array& out, int threads) {
+template <class From, class To>
+void scale_rows_of(const Array& block, const Array& scales, const Array& out, int threads) {
     const Index rows = block.rows, columns = block.columns;
     const From* from = block.strided<From>(rows, columns);
     const double* scale = scales.as<double>(rows);
@@ -86,22 +91,25 @@ template <class From, class To> void scale_rows_of(const Array& block, const Arr
     const double work = rows + streamed(2 * block.size() * sizeof(Wide));
     const Index from_stride = block.stride, to_stride = out.stride;
     sum_of_spans(rows, work, threads, [=](auto bytes, Index first, Index last) INLINED {
-        by_rows_and_strips<Wide, bytes>(first, last, columns, [=](auto zero, Index row, Index column) INLINED {
-            using Part = decltype(zero);
-            const Index ahead = std::min(row + 24, rows - 1);  // a few columns of a wide block are far apart
-            Part::prefetch(from + ahead * from_stride + column);
-            Part::prefetch(to + ahead * to_stride + column);
-            Part part(from + row * from_stride + column);
-            part.scale(scale[row]);
-            part.store(to + row * to_stride + column);
-        });
+        by_rows_and_strips<Wide, bytes>(
+            first, last, columns, [=](auto zero, Index row, Index column) INLINED {
+                using Part = decltype(zero);
+                const Index ahead =
+                    std::min(row + 24, rows - 1);  // a few columns of a wide block are far apart
+                Part::prefetch(from + ahead * from_stride + column);
+                Part::prefetch(to + ahead * to_stride + column);
+                Part part(from + row * from_stride + column);
+                part.scale(scale[row]);
+                part.store(to + row * to_stride + column);
+            });
         return 0.0;
     });
 }
 
 inline void scale_rows(const Array& block, const Array& scales, const Array& out, int threads) {
     with_type(block, [&](auto from) {
-        with_type(out, [&](auto to) { scale_rows_of<decltype(from), decltype(to)>(block, scales, out, threads); });
+        with_type(out,
+                  [&](auto to) { scale_rows_of<decltype(from), decltype(to)>(block, scales, out, threads); });
     });
 }
 
@@ -153,7 +161,8 @@ inline void add_outer(const Array& basis, const Array& weights, const Array& blo
             if (columns == 1) {
                 by_strips<T, bytes>(first, last, [=](auto zero, Index row) INLINED {
                     decltype(zero) sum(to + row);
-                    for (Index k = 0; k < count; ++k) sum.add(weight[k], decltype(zero)(directions + k * rows + row));
+                    for (Index k = 0; k < count; ++k)
+                        sum.add(weight[k], decltype(zero)(directions + k * rows + row));
                     sum.store(to + row);
                 });
                 return 0.0;

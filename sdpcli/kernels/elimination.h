@@ -11,10 +11,11 @@
 
 namespace kernels {
 
-using Gemm = void (*)(const char*, const char*, int*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*);
+using Gemm = void (*)(const char*, const char*, int*, int*, int*, double*, double*, int*, double*, int*,
+                      double*, double*, int*);
 
-constexpr Index BLOCK = 64;        // columns that are eliminated together, and that one thread updates
-constexpr Index BLAS_FROM = 3e4;   // the entries of a panel from which BLAS's use of the cache repays the call
+constexpr Index BLOCK = 64;       // columns that are eliminated together, and that one thread updates
+constexpr Index BLAS_FROM = 3e4;  // the entries of a panel from which BLAS's use of the cache repays the call
 
 // Loops overrun a column by less than 8 rows, and a block by less than a tile, into such padding.
 inline Index padded(Index rows) { return (rows + 15) / 8 * 8; }
@@ -46,12 +47,15 @@ struct Update {
             by_strips<double, Bytes, widest>(j, j + (rows - j + 7) / 8 * 8, [&](auto zero, Index i) INLINED {
                 using Sum = decltype(zero);
                 Sum sums[TILE];
-                if (kept) UNROLLED for (int c = 0; c < TILE; ++c) sums[c] = Sum(target.column(j + c) + i);
+                if (kept) UNROLLED
+                for (int c = 0; c < TILE; ++c) sums[c] = Sum(target.column(j + c) + i);
                 for (Index k = 0; k < depth; ++k) {
                     const Sum part(left.column(k) + i);
-                    UNROLLED for (int c = 0; c < TILE; ++c) sums[c].add(-right.column(k)[j + c], part);
+                    UNROLLED
+                    for (int c = 0; c < TILE; ++c) sums[c].add(-right.column(k)[j + c], part);
                 }
-                UNROLLED for (int c = 0; c < TILE; ++c) sums[c].store(target.column(j + c) + i);
+                UNROLLED
+                for (int c = 0; c < TILE; ++c) sums[c].store(target.column(j + c) + i);
             });
     }
 
@@ -64,7 +68,13 @@ struct Update {
     void apply(Gemm gemm, int threads) const {
         const auto apply_block = [this, gemm](Index block) {
             const Index j = block * BLOCK;
-            const Update part{target.from(j, j), left.from(j, 0), right.from(j, 0), rows - j, std::min(BLOCK, columns - j), depth, kept};
+            const Update part{target.from(j, j),
+                              left.from(j, 0),
+                              right.from(j, 0),
+                              rows - j,
+                              std::min(BLOCK, columns - j),
+                              depth,
+                              kept};
             if (gemm && part.rows * depth > BLAS_FROM) return part.on_blas(gemm);
             vectorised([&](auto bytes) INLINED { part.in_registers<bytes>(); });
         };
@@ -74,6 +84,12 @@ struct Update {
         in_parallel((columns + BLOCK - 1) / BLOCK, threads_for(pieces, threads), apply_block);
     }
 };
+
+// The update of a panel's columns from `middle` to `last`, by those from `first` to `middle`.
+INLINE Update in_panel(Dense panel, Dense unscaled, Index height, Index first, Index middle, Index last) {
+    const Dense left = panel.from(middle, first), right = unscaled.from(middle, first);
+    return {panel.from(middle, middle), left, right, height - middle, last - middle, middle - first, 1};
+}
 
 // One thread's memory. Small complements are used again, which keeps them in cache and spares the allocator.
 struct Scratch {
@@ -98,7 +114,8 @@ struct Scratch {
 };
 
 // Add the first columns of a lower triangle to `target`, where its rows have their `places` less `offset`.
-template <int Count> INLINE void add_columns(Dense from, Index rows, const int32_t* places, Index offset, Dense target) {
+template <int Count>
+INLINE void add_columns(Dense from, Index rows, const int32_t* places, Index offset, Dense target) {
     double* to[Count];
     for (int c = 0; c < Count; ++c) {
         to[c] = target.column(places[c] - offset);
@@ -110,9 +127,18 @@ template <int Count> INLINE void add_columns(Dense from, Index rows, const int32
 
 class Elimination {
   public:
-    Elimination(const Tree& tree, const Supernodes& plan, const double* matrix, double* lower, float* single, double* pivots, Gemm gemm, int threads)
-        : tree(tree), plan(plan), matrix(matrix), lower(lower), single(single), pivots(pivots), gemm(gemm), threads(threads),
-          complements(plan.nodes.size()), finished(plan.nodes.size()) {}
+    Elimination(const Tree& tree, const Supernodes& plan, const double* matrix, double* lower, float* single,
+                double* pivots, Gemm gemm, int threads)
+        : tree(tree),
+          plan(plan),
+          matrix(matrix),
+          lower(lower),
+          single(single),
+          pivots(pivots),
+          gemm(gemm),
+          threads(threads),
+          complements(plan.nodes.size()),
+          finished(plan.nodes.size()) {}
 
     // Whoever finishes the last child of a supernode in the trunk goes on to eliminate it.
     void run() {
@@ -136,7 +162,8 @@ class Elimination {
 
   private:
     void climb(int32_t s, Scratch& scratch) {
-        for (; s != NONE && ++finished[s] == plan.nodes[s].children; s = plan.nodes[s].parent) eliminate(s, scratch);
+        for (; s != NONE && ++finished[s] == plan.nodes[s].children; s = plan.nodes[s].parent)
+            eliminate(s, scratch);
     }
 
     void eliminate(int32_t s, Scratch& scratch) {
@@ -157,14 +184,17 @@ class Elimination {
         for (Index j = 0; j < width; j += BLOCK) {
             const Index next = std::min(width, j + BLOCK);
             vectorised([&](auto bytes) INLINED { eliminate_block<bytes>(node, panel, unscaled, j, next); });
-            Update{panel.from(next, next), panel.from(next, j), unscaled.from(next, j), height - next, width - next, next - j, 1}.apply(gemm, threads);
+            in_panel(panel, unscaled, height, j, next, width).apply(gemm, threads);
         }
         if (below) {
-            const Dense complement{(complements[s] = scratch.take(below)).get(), padded(below)};
-            Update{complement, panel.from(width, 0), unscaled.from(width, 0), below, below, width, 0}.apply(gemm, threads);
+            complements[s] = scratch.take(below);
+            const Dense complement{complements[s].get(), padded(below)};
+            const Update update{
+                complement, panel.from(width, 0), unscaled.from(width, 0), below, below, width, 0};
+            update.apply(gemm, threads);
             add_children(node, complement, width, height);
         }
-        for (int32_t c = node.child; c != NONE; c = plan.nodes[c].sibling) 
+        for (int32_t c = node.child; c != NONE; c = plan.nodes[c].sibling)
             scratch.give(std::move(complements[c]), plan.nodes[c].below());
     }
 
@@ -174,7 +204,7 @@ class Elimination {
         for (Index j = first; j < last; ++j) {
             const Index tile = j / TILE * TILE;
             if (j == tile && j > first)
-                Update{panel.from(j, j), panel.from(j, first), unscaled.from(j, first), height - j, TILE, j - first, 1}.in_registers<Bytes>();
+                in_panel(panel, unscaled, height, first, j, j + TILE).in_registers<Bytes>();
             double* column = panel.column(j);
             double factors[TILE], pivot = column[j];
             for (Index k = tile; k < j; ++k) {
@@ -195,13 +225,15 @@ class Elimination {
         for (Index j = first; j < last; j += TILE) {
             const Index count = node.tile_width(j);
             double* stored = lower + node.tile(j);
-            for (Index c = 0; c < count; ++c) std::fill(panel.column(j + c) + j, panel.column(j + c) + j + c + 1, 0.0);
+            for (Index c = 0; c < count; ++c)
+                std::fill(panel.column(j + c) + j, panel.column(j + c) + j + c + 1, 0.0);
             with_count(count, [&](auto columns) INLINED {
                 for (Index i = j; i < height; ++i)
                     for (int c = 0; c < columns; ++c) *stored++ = panel.column(j + c)[i];
             });
         }
-        if (single) narrow(lower, single, node.tile(first), last == node.width ? node.end() : node.tile(last));
+        if (single)
+            narrow(lower, single, node.tile(first), last == node.width ? node.end() : node.tile(last));
     }
 
     // Add what the children leave for the front's columns from `first` to `last`, which `target` holds.
@@ -222,7 +254,8 @@ class Elimination {
             };
             const Index blocks = (end - begin + BLOCK - 1) / BLOCK;
             if (size > 8 * BLOCK) in_parallel(blocks, threads, add_block);
-            else for (Index block = 0; block < blocks; ++block) add_block(block);
+            else
+                for (Index block = 0; block < blocks; ++block) add_block(block);
         }
     }
 

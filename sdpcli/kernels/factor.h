@@ -27,7 +27,9 @@ class Factor {
         factored = false;
         narrowed = std::exchange(narrow_used, false);  // what the last matrix needed, this one is likely to
         if (!plan) plan.emplace(tree);
-        Elimination(tree, *plan, matrix, lower.reserve(plan->values), narrowed ? single.get() : nullptr, pivots.reserve(tree.size), gemm, threads).run();
+        Elimination(tree, *plan, matrix, lower.reserve(plan->values), narrowed ? single.get() : nullptr,
+                    pivots.reserve(tree.size), gemm, threads)
+            .run();
         for (Index k = 0; k < tree.size; ++k) by_row[tree.order[k]] = pivots.get()[k];
         factored = true;
     }
@@ -79,10 +81,11 @@ class Factor {
             float* copy = single.reserve(plan->values);
             narrow_used = true;
             if (narrowed) return copy;
-            sum_of_spans(plan->values, streamed(12.0 * plan->values), threads, [&](auto, Index first, Index last) INLINED {
-                narrow(lower.get(), copy, first, last);
-                return 0.0;
-            });
+            sum_of_spans(plan->values, streamed(12.0 * plan->values), threads,
+                         [&](auto, Index first, Index last) INLINED {
+                             narrow(lower.get(), copy, first, last);
+                             return 0.0;
+                         });
             narrowed = true;
             return copy;
         }
@@ -94,14 +97,16 @@ class Factor {
     }
 
     // The threads take a strip of columns each, or share the branches if the strips are too few.
-    template <class T, class Action> void by_strips_of(const Array& right, const Array& out, int threads, Action action) {
+    template <class T, class Action>
+    void by_strips_of(const Array& right, const Array& out, int threads, Action action) {
         constexpr int line = LINE / sizeof(T);
         const Index columns = right.columns, rows = tree.size + plan->originals.size();
         const T* from = right.as<T>(tree.size, columns);
         T* to = out.as<T>(tree.size, columns);
         const T* values = lower_as<T>(threads);
         if (!tree.size) return;
-        const Index width = columns == 1 ? 1 : columns <= line ? line : 2 * line, strips = (columns + width - 1) / width;
+        const Index width = columns == 1 ? 1 : line * (columns <= line ? 1 : 2);
+        const Index strips = (columns + width - 1) / width;
         threads = threads_for(pieces_for(plan->values * strips), threads);
         const int teams = std::max<Index>(1, std::min<Index>(threads, strips / 2));
         char* const memory = scratch.reserve(teams * rows * width * sizeof(T));
@@ -111,7 +116,10 @@ class Factor {
             for (Index column; (column = width * next++) < columns;) {
                 const auto run = [&](auto padded_to) {
                     const Index count = std::min(width, columns - column);
-                    action(Substitution<T, padded_to>{tree, *plan, values, pivots.get(), from, to, columns, column, count, work}, threads);
+                    using Pass = Substitution<T, padded_to>;
+                    const Pass pass{tree, *plan,   values, pivots.get(), from,
+                                    to,   columns, column, count,        work};
+                    action(pass, threads);
                 };
                 if (width == 1) run(Constant<1>{});
                 else if (columns - column <= line) run(Constant<line>{});

@@ -1,4 +1,5 @@
-// Orders of a graph's vertices: a greedy colouring, a search, and minimum degree for a factor with little fill.
+// Orders of a graph's vertices: a greedy colouring, a search, and minimum degree for a factor with little
+// fill.
 //
 // The last follows Amestoy, Davis and Duff, "An approximate minimum degree ordering algorithm", 1996.
 #pragma once
@@ -32,7 +33,8 @@ inline Pattern symmetric_graph(const Array& pointers, const Array& indices) {
             require(column > before, complaint);
             before = column;
             if (column == row) continue;
-            require(mirror[column] < graph.pointers[column + 1] && graph.indices[mirror[column]++] == row, complaint);
+            require(mirror[column] < graph.pointers[column + 1] && graph.indices[mirror[column]++] == row,
+                    complaint);
         }
     return graph;
 }
@@ -51,14 +53,16 @@ inline void colour(const Array& pointers, const Array& indices, const Array& out
     }
 }
 
-inline Index breadth_first(const Array& pointers, const Array& indices, const Array& seeds, const Array& levels, const Array& out) {
+inline Index breadth_first(const Array& pointers, const Array& indices, const Array& seeds,
+                           const Array& levels, const Array& out) {
     const Pattern graph = checked_graph(pointers, indices);
     const int32_t* starts = seeds.as<int32_t>(seeds.rows);
     int32_t* level = levels.as<int32_t>(graph.rows);
     int32_t* queue = out.as<int32_t>(graph.rows);
     std::vector<bool> seen(graph.rows, true);
     for (Index k = 0; k < seeds.rows; ++k) {
-        if (starts[k] < 0 || starts[k] >= graph.rows) throw std::out_of_range("a seed lies outside its graph");
+        if (starts[k] < 0 || starts[k] >= graph.rows)
+            throw std::out_of_range("a seed lies outside its graph");
         seen[starts[k]] = false;
     }
     Index taken = 0, reached = 0;
@@ -103,7 +107,7 @@ class MinimumDegree {
         left = size - hubs.size();
     }
 
-    // Write the order, and return about the sum of the factor's squared column counts; infinity past `budget`.
+    // Write the order. Return about the sum of the factor's squared column counts, or infinity past `budget`.
     double run(double budget, int32_t* order) {
         const bool stages_differ = !std::equal(stages + (size > 0), stages + size, stages);
         double work = 0;
@@ -113,27 +117,28 @@ class MinimumDegree {
             eliminate(pivot);
             const double below = nodes[pivot].degree, whole = below + before - left;
             work += (whole * whole * whole - below * below * below) / 3;
-            // The clique must still be eliminated, and every variable that is left has about this degree or more.
+            // The clique must still be eliminated, and each variable left has about this degree or more.
             const double to_come = below * below * std::max(below / 3, stages_differ ? 0 : left / 4.0);
             if (work + to_come > budget) return std::numeric_limits<double>::infinity();
             for (int32_t member = pivot; member != NONE; member = links[member].member) *order++ = member;
         }
-        std::copy(hubs.begin(), hubs.end(), order);  // they would make every step slow, and belong last anyway
+        // Hubs would make every step slow, and belong last anyway.
+        std::copy(hubs.begin(), hubs.end(), order);
         return work;
     }
 
   private:
     struct Node {
-        Index start = 0;                    // of its list: a variable's elements and then its variables
-        Index mark = 1;                     // 0 for an element that has been absorbed
+        Index start = 0;  // of its list: a variable's elements and then its variables
+        Index mark = 1;   // 0 for an element that has been absorbed
         int32_t length = 0, elements = 0;
-        int32_t weight = 0;                 // negated while it is in the new element; 0 once it is no variable
-        int32_t degree = 0;                 // of an element, the weight of its variables
+        int32_t weight = 0;  // negated while it is in the new element; 0 once it is no variable
+        int32_t degree = 0;  // of an element, the weight of its variables
     };
 
     struct Links {
-        int32_t next = NONE, previous = NONE;         // among the variables of its degree
-        int32_t member = NONE, last_member = NONE;    // among those that it stands for
+        int32_t next = NONE, previous = NONE;       // among the variables of its degree
+        int32_t member = NONE, last_member = NONE;  // among those that it stands for
     };
 
     void enlist(int32_t variable) {
@@ -226,7 +231,8 @@ class MinimumDegree {
             for (Index at = node.start; at < node.start + node.elements; ++at) {
                 Node& element = nodes[lists[at]];
                 if (element.mark)
-                    element.mark = (element.mark < clock ? clock + element.degree : element.mark) + node.weight;
+                    element.mark =
+                        (element.mark < clock ? clock + element.degree : element.mark) + node.weight;
             }
         }
     }
@@ -276,7 +282,8 @@ class MinimumDegree {
                 const Node& twin = nodes[other];
                 if (!twin.weight || twin.length != node.length || stages[other] != stages[variable]) continue;
                 const auto list = lists.begin() + twin.start;
-                if (!std::all_of(list, list + twin.length, [&](int32_t v) { return nodes[v].mark == clock; })) continue;
+                if (!std::all_of(list, list + twin.length, [&](int32_t v) { return nodes[v].mark == clock; }))
+                    continue;
                 node.weight += twin.weight;
                 merge(other, variable);
             }
@@ -294,7 +301,8 @@ class MinimumDegree {
     Index left = 0, listed = 0, least_degree = 0, clock = 2;
 };
 
-inline double minimum_degree(const Array& pointers, const Array& indices, const Array& stages, double budget, const Array& out) {
+inline double minimum_degree(const Array& pointers, const Array& indices, const Array& stages, double budget,
+                             const Array& out) {
     const Pattern graph = symmetric_graph(pointers, indices);
     return MinimumDegree(graph, stages.as<int32_t>(graph.rows)).run(budget, out.as<int32_t>(graph.rows));
 }

@@ -1,8 +1,8 @@
 // Threads that sleep when they have nothing to do, and never spin.
 //
 // The caller works too, and pieces are claimed one at a time. So a helper that gets no core delays the caller
-// by at most the piece that it holds. Each thread starts on the same part of an array from one loop to the next,
-// which is then in its cache. Pieces depend on the data alone, so the threads change no digit.
+// by at most the piece that it holds. Each thread starts on the same part of an array from one loop to the
+// next, which is then in its cache. Pieces depend on the data alone, so the threads change no digit.
 #pragma once
 
 #include <pthread.h>
@@ -53,7 +53,8 @@ class Pool {
     }
 
   private:
-    // The pieces that one thread starts with, as the first and the last in one word. Others steal from the end.
+    // The pieces that one thread starts with, as the first and the last in one word. Others steal from the
+    // end.
     struct alignas(LINE) Share {
         std::atomic<uint64_t> ends;
 
@@ -72,7 +73,8 @@ class Pool {
         std::atomic<bool> failed{false};
         std::exception_ptr failure;
 
-        Job(const std::function<void(Index)>& task, uint64_t count, int wanted) : task(task), shares(1 + wanted), wanted(wanted) {
+        Job(const std::function<void(Index)>& task, uint64_t count, int wanted)
+            : task(task), shares(1 + wanted), wanted(wanted) {
             for (size_t k = 0; k < shares.size(); ++k)
                 shares[k].ends = count * k / shares.size() << 32 | count * (k + 1) / shares.size();
         }
@@ -80,7 +82,9 @@ class Pool {
         void work(size_t own) {
             try {
                 for (size_t k = 0; k < shares.size(); ++k)
-                    for (Index piece; !failed && (piece = shares[(own + k) % shares.size()].claim(k > 0)) >= 0;) task(piece);
+                    for (Index piece;
+                         !failed && (piece = shares[(own + k) % shares.size()].claim(k > 0)) >= 0;)
+                        task(piece);
             } catch (...) {
                 if (!failed.exchange(true)) failure = std::current_exception();
             }
@@ -131,7 +135,9 @@ inline void in_parallel(Index count, int threads, const std::function<void(Index
 inline Index pieces_for(double work) { return 1 + static_cast<Index>(work / PIECE_WORK); }
 
 // The threads that so many pieces repay.
-inline int threads_for(Index pieces, int threads) { return std::min<Index>(threads, 2 * pieces / LEAST_SHARED); }
+inline int threads_for(Index pieces, int threads) {
+    return std::min<Index>(threads, 2 * pieces / LEAST_SHARED);
+}
 
 // Return the sum of what `loop`, an INLINED lambda, gives for the vector's bytes and each piece.
 template <class Loop> double sum_of_pieces(Index pieces, int threads, Loop loop) {

@@ -20,7 +20,8 @@ struct Panels {
 
 template <class Row> class Relaxation {
     static constexpr Index WIDTH = Row::width;
-    static constexpr Index PIECE = 256;  // rows whose indices are checked, and whose products are summed, together
+    static constexpr Index PIECE =
+        256;  // rows whose indices are checked, and whose products are summed, together
 
     const Index size, ignored;
     const Pattern lower, upper;
@@ -29,13 +30,20 @@ template <class Row> class Relaxation {
 
   public:
     Relaxation(const Splitting& matrix, const Array& directions, const Panels& panels)
-        : size(matrix.centre.rows), ignored(directions.rows),
-          lower(matrix.lower.pattern(size)), upper(matrix.upper.pattern(size)),
-          lower_values(matrix.lower.data<float>()), upper_values(matrix.upper.data<float>()),
-          centre(matrix.centre.as<float>(size)), off(directions.as<float>(ignored, size)),
-          solution(panels.solution.as<float>(size, WIDTH)), residual(panels.residual.as<float>(size, WIDTH)),
-          direction(panels.direction.as<float>(size, WIDTH)), start(panels.start.as<float>(size, WIDTH)),
-          step(panels.step.as<float>(size, WIDTH)), image(panels.image.as<float>(size, WIDTH)) {
+        : size(matrix.centre.rows),
+          ignored(directions.rows),
+          lower(matrix.lower.pattern(size)),
+          upper(matrix.upper.pattern(size)),
+          lower_values(matrix.lower.data<float>()),
+          upper_values(matrix.upper.data<float>()),
+          centre(matrix.centre.as<float>(size)),
+          off(directions.as<float>(ignored, size)),
+          solution(panels.solution.as<float>(size, WIDTH)),
+          residual(panels.residual.as<float>(size, WIDTH)),
+          direction(panels.direction.as<float>(size, WIDTH)),
+          start(panels.start.as<float>(size, WIDTH)),
+          step(panels.step.as<float>(size, WIDTH)),
+          image(panels.image.as<float>(size, WIDTH)) {
         require(lower.rows == size && upper.rows == size, "the triangles of a matrix must have its size");
     }
 
@@ -79,7 +87,8 @@ template <class Row> class Relaxation {
                 add_overlaps(sum, row, overlaps.data());
             }
         }
-        const double norm = squares([&](Index row) INLINED { return projected(at(residual, row), row, overlaps.data()); });
+        const double norm =
+            squares([&](Index row) INLINED { return projected(at(residual, row), row, overlaps.data()); });
         return {length ? along * length : 0, norm};
     }
 
@@ -117,13 +126,13 @@ template <class Row> class Relaxation {
         if (!(curvature > 0)) return {curvature, 0};
         const float length = norm / curvature;
         return {curvature, squares([&](Index row) INLINED {
-            Row moved = at(solution, row), change = at(image, row), rest = at(residual, row);
-            change.add(1, at(step, row));
-            moved.add(length, at(step, row));
-            put(moved, solution, row);
-            rest.add(-length, projected(change, row, overlaps.data()));
-            return rest;
-        })};
+                    Row moved = at(solution, row), change = at(image, row), rest = at(residual, row);
+                    change.add(1, at(step, row));
+                    moved.add(length, at(step, row));
+                    put(moved, solution, row);
+                    rest.add(-length, projected(change, row, overlaps.data()));
+                    return rest;
+                })};
     }
 
   private:
@@ -137,7 +146,8 @@ template <class Row> class Relaxation {
         Row sum;
         for (Index k = 0; k < last - first; ++k) {
             const Index place = Forward ? first + k : last - 1 - k;
-            const Index ahead = Forward ? std::min(place + AHEAD<float, WIDTH>, triangle.entries - 1) : std::max<Index>(place - AHEAD<float, WIDTH>, 0);
+            const Index ahead = Forward ? std::min(place + AHEAD<float, WIDTH>, triangle.entries - 1)
+                                        : std::max<Index>(place - AHEAD<float, WIDTH>, 0);
             Row::prefetch(panel + triangle.indices[ahead] * WIDTH);
             sum.add(values[place], at(panel, triangle.indices[place]));
         }
@@ -174,7 +184,8 @@ template <class Row> class Relaxation {
 };
 
 template <class Action>
-std::pair<double, double> with_relaxation(const Splitting& matrix, const Array& off, const Panels& panels, Action action) {
+std::pair<double, double> with_relaxation(const Splitting& matrix, const Array& off, const Panels& panels,
+                                          Action action) {
     const Index columns = panels.solution.columns;
     require(columns == 8 || columns == 16 || columns == 32, "a panel must have 8, 16 or 32 columns");
     std::pair<double, double> found;
@@ -186,12 +197,16 @@ std::pair<double, double> with_relaxation(const Splitting& matrix, const Array& 
     return found;
 }
 
-inline std::pair<double, double> relaxed_start(const Splitting& matrix, const Array& off, const Panels& panels, bool guessed) {
-    return with_relaxation(matrix, off, panels, [=](const auto& state) INLINED { return state.begin(guessed); });
+inline std::pair<double, double> relaxed_start(const Splitting& matrix, const Array& off,
+                                               const Panels& panels, bool guessed) {
+    return with_relaxation(matrix, off, panels,
+                           [=](const auto& state) INLINED { return state.begin(guessed); });
 }
 
-inline std::pair<double, double> relaxed_step(const Splitting& matrix, const Array& off, const Panels& panels, float kept, double norm) {
-    return with_relaxation(matrix, off, panels, [=](const auto& state) INLINED { return state.advance(kept, norm); });
+inline std::pair<double, double> relaxed_step(const Splitting& matrix, const Array& off, const Panels& panels,
+                                              float kept, double norm) {
+    return with_relaxation(matrix, off, panels,
+                           [=](const auto& state) INLINED { return state.advance(kept, norm); });
 }
 
 }  // namespace kernels

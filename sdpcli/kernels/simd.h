@@ -71,17 +71,21 @@ template <class T, int Width, int Bytes> struct Strip {
     INLINE Strip() {}
 
     template <class Stored> INLINE explicit Strip(const Stored* from) {
-        UNROLLED for (int k = 0; k < count; ++k) {
+        UNROLLED
+        for (int k = 0; k < count; ++k) {
             using Loaded = typename VectorOf<Stored, lanes>::unaligned;
-            const typename VectorOf<Stored, lanes>::type stored = *reinterpret_cast<const Loaded*>(from + k * lanes);
+            const typename VectorOf<Stored, lanes>::type stored =
+                *reinterpret_cast<const Loaded*>(from + k * lanes);
             if constexpr (lanes == 1) parts[k] = stored;
             else parts[k] = __builtin_convertvector(stored, Vector);
         }
     }
 
     template <class Stored> INLINE void store(Stored* to) const {
-        using Place = typename VectorOf<Stored, lanes>::unaligned;  // `auto` would forget that it is unaligned
-        UNROLLED for (int k = 0; k < count; ++k) {
+        // The type is named, since `auto` would forget that it is unaligned.
+        using Place = typename VectorOf<Stored, lanes>::unaligned;
+        UNROLLED
+        for (int k = 0; k < count; ++k) {
             Place* place = reinterpret_cast<Place*>(to + k * lanes);
             if constexpr (lanes == 1) *place = parts[k];
             else *place = __builtin_convertvector(parts[k], typename VectorOf<Stored, lanes>::type);
@@ -89,31 +93,37 @@ template <class T, int Width, int Bytes> struct Strip {
     }
 
     INLINE void scale(T factor) {
-        UNROLLED for (int k = 0; k < count; ++k) parts[k] *= factor;
+        UNROLLED
+        for (int k = 0; k < count; ++k) parts[k] *= factor;
     }
 
     INLINE void add(T factor, const Strip& other) {
-        UNROLLED for (int k = 0; k < count; ++k) parts[k] += factor * other.parts[k];
+        UNROLLED
+        for (int k = 0; k < count; ++k) parts[k] += factor * other.parts[k];
     }
 
     INLINE void add_products(const Strip& left, const Strip& right) {
-        UNROLLED for (int k = 0; k < count; ++k) parts[k] += left.parts[k] * right.parts[k];
+        UNROLLED
+        for (int k = 0; k < count; ++k) parts[k] += left.parts[k] * right.parts[k];
     }
 
     INLINE T sum() const {
         Vector total = parts[0];
-        UNROLLED for (int k = 1; k < count; ++k) total += parts[k];
+        UNROLLED
+        for (int k = 1; k < count; ++k) total += parts[k];
         return folded<lanes>(total);
     }
 
     INLINE T dot(const Strip& other) const {
         Vector total = parts[0] * other.parts[0];
-        UNROLLED for (int k = 1; k < count; ++k) total += parts[k] * other.parts[k];
+        UNROLLED
+        for (int k = 1; k < count; ++k) total += parts[k] * other.parts[k];
         return folded<lanes>(total);
     }
 
     template <class Stored> INLINE static void prefetch(const Stored* from) {
-        UNROLLED for (int at = 0; at < Width; at += LINE / sizeof(Stored)) __builtin_prefetch(from + at);
+        UNROLLED
+        for (int at = 0; at < Width; at += LINE / sizeof(Stored)) __builtin_prefetch(from + at);
     }
 
   private:
@@ -137,7 +147,8 @@ INLINE void by_strips(Index first, Index columns, Action action) {
 }
 
 // A few rows at a time pass over all strips, so that a wide block is still read in long runs.
-template <class T, int Bytes, class Action> INLINE void by_rows_and_strips(Index first, Index last, Index columns, Action action) {
+template <class T, int Bytes, class Action>
+INLINE void by_rows_and_strips(Index first, Index last, Index columns, Action action) {
     const Index together = columns * sizeof(T) > 4 * Bytes ? 1 : 16;
     for (Index start = first; start < last; start += together)
         by_strips<T, Bytes>(0, columns, [&](auto zero, Index column) INLINED {

@@ -9,7 +9,8 @@
 
 namespace kernels {
 
-// A row of a block is fetched so many entries before it is used: about as many lines as memory can have under way.
+// A row of a block is fetched so many entries before it is used: about as many lines as memory can have under
+// way.
 template <class Stored, int Width> constexpr Index AHEAD = Width * sizeof(Stored) <= LINE ? 48 : 16;
 
 // A matrix, and the block that it multiplies. Sums are taken in the matrix's type.
@@ -21,7 +22,10 @@ template <class T, class Stored = T> struct Gather {
     Index columns;
 
     Gather(const Pattern& pattern, const T* values, const Stored* block, Index columns)
-        : indices(pattern.indices), values(values), last_entry(pattern.entries - 1), block(block),
+        : indices(pattern.indices),
+          values(values),
+          last_entry(pattern.entries - 1),
+          block(block),
           columns(columns) {}
 
     // Add the entries from `first` to `last` times their rows of the block, from `column` on.
@@ -36,8 +40,8 @@ template <class T, class Stored = T> struct Gather {
     // The same for a block of one column. Four sums hide each other's latency.
     INLINE T dot(Index first, Index last) const {
         T sums[4] = {};
-        for (; first + 4 <= last; first += 4)
-            UNROLLED for (int k = 0; k < 4; ++k) sums[k] += values[first + k] * block[indices[first + k]];
+        for (; first + 4 <= last; first += 4) UNROLLED
+        for (int k = 0; k < 4; ++k) sums[k] += values[first + k] * block[indices[first + k]];
         for (; first < last; ++first) sums[0] += values[first] * block[indices[first]];
         return (sums[0] + sums[1]) + (sums[2] + sums[3]);
     }
@@ -54,7 +58,8 @@ template <class Loop> double sum_of_rows(const Pattern& pattern, Index row_bytes
     });
 }
 
-template <class T> void product_of(const Sparse& matrix, const Array& block, const Array& out, bool adding, int threads) {
+template <class T>
+void product_of(const Sparse& matrix, const Array& block, const Array& out, bool adding, int threads) {
     const Pattern pattern = matrix.pattern(block.rows);
     const Index columns = block.columns;
     const Gather<T> shared(pattern, matrix.data<T>(), block.as<T>(block.rows, columns), columns);
@@ -87,24 +92,27 @@ inline void scores(const Sparse& matrix, const Array& block, const Array& out, b
         using T = decltype(number);
         const Pattern pattern = matrix.pattern(block.rows);
         const Index columns = block.columns;
-        const Gather<T, Stored> shared(pattern, matrix.data<T>(), block.as<Stored>(block.rows, columns), columns);
+        const Gather<T, Stored> shared(pattern, matrix.data<T>(), block.as<Stored>(block.rows, columns),
+                                       columns);
         double* const score = out.as<double>(pattern.rows);
         require(squared || pattern.rows == block.rows, "the matrix of a form must be square");
         sum_of_rows(pattern, columns * sizeof(T), threads, [&](auto bytes, Index first, Index last) INLINED {
             const Gather<T, Stored> gather = shared;
             const int32_t* pointers = pattern.pointers;
             std::fill(score + first, score + last, 0.0);
-            by_rows_and_strips<T, bytes>(first, last, columns, [&](auto sum, Index row, Index column) INLINED {
-                gather.add(sum, pointers[row], pointers[row + 1], column);
-                if (squared) score[row] += sum.dot(sum);
-                else score[row] += sum.dot(decltype(sum)(gather.block + row * gather.columns + column));
-            });
+            by_rows_and_strips<T, bytes>(
+                first, last, columns, [&](auto sum, Index row, Index column) INLINED {
+                    gather.add(sum, pointers[row], pointers[row + 1], column);
+                    if (squared) score[row] += sum.dot(sum);
+                    else score[row] += sum.dot(decltype(sum)(gather.block + row * gather.columns + column));
+                });
             return 0.0;
         });
     });
 }
 
-inline void rescale(const Sparse& matrix, const Array& left, const Array& right, const Array& out, int threads) {
+inline void rescale(const Sparse& matrix, const Array& left, const Array& right, const Array& out,
+                    int threads) {
     with_type(out, [&](auto number) {
         const Pattern pattern = matrix.pattern(right.rows);
         const double* values = matrix.data<double>();
@@ -141,16 +149,18 @@ inline void take_rows(const Sparse& matrix, const Array& chosen, const Sparse& o
     const double* values = matrix.data<double>();
     int32_t* taken_indices = out.indices.as<int32_t>(to.entries);
     double* taken_values = out.values.as<double>(to.entries);
-    sum_of_spans(to.rows, to.used() / 2.0 + 8.0 * to.rows, threads, [&](auto, Index first, Index last) INLINED {
-        for (Index k = first; k < last; ++k) {
-            if (rows[k] < 0 || rows[k] >= from.rows) throw std::out_of_range("a row lies outside its matrix");
-            const Index start = from.pointers[rows[k]], length = from.pointers[rows[k] + 1] - start;
-            require(length == to.pointers[k + 1] - to.pointers[k], "a row does not fit its place");
-            std::copy_n(from.indices + start, length, taken_indices + to.pointers[k]);
-            std::copy_n(values + start, length, taken_values + to.pointers[k]);
-        }
-        return 0.0;
-    });
+    sum_of_spans(
+        to.rows, to.used() / 2.0 + 8.0 * to.rows, threads, [&](auto, Index first, Index last) INLINED {
+            for (Index k = first; k < last; ++k) {
+                if (rows[k] < 0 || rows[k] >= from.rows)
+                    throw std::out_of_range("a row lies outside its matrix");
+                const Index start = from.pointers[rows[k]], length = from.pointers[rows[k] + 1] - start;
+                require(length == to.pointers[k + 1] - to.pointers[k], "a row does not fit its place");
+                std::copy_n(from.indices + start, length, taken_indices + to.pointers[k]);
+                std::copy_n(values + start, length, taken_values + to.pointers[k]);
+            }
+            return 0.0;
+        });
 }
 
 inline void transpose(const Sparse& matrix, const Sparse& out) {
@@ -162,7 +172,8 @@ inline void transpose(const Sparse& matrix, const Sparse& out) {
     double* moved = out.values.as<double>(pattern.used());
     vectorised([&](auto) INLINED { pattern.check(0, pattern.rows); });
     std::vector<int32_t> next(pattern.columns + 1);
-    for (Index at = pattern.pointers[0]; at < pattern.pointers[pattern.rows]; ++at) ++next[pattern.indices[at] + 1];
+    for (Index at = pattern.pointers[0]; at < pattern.pointers[pattern.rows]; ++at)
+        ++next[pattern.indices[at] + 1];
     std::partial_sum(next.begin(), next.end(), next.begin());
     std::copy(next.begin(), next.end(), pointers);
     for (Index row = 0; row < pattern.rows; ++row)

@@ -15,15 +15,20 @@ template <class T, class Row, int Count> struct Tile {
     T* work;
 
     INLINE Tile(const Supernode& node, Index j, const T* lower, const Numbers& all_slots, T* work)
-        : values(lower + node.tile(j)), slots(all_slots.data() + node.rows + j), height(node.height - j), work(work) {}
+        : values(lower + node.tile(j)),
+          slots(all_slots.data() + node.rows + j),
+          height(node.height - j),
+          work(work) {}
 
     INLINE T* place(Index i) const { return work + Index{slots[i]} * Row::width; }
 
     INLINE void forward() const {
         Row solved[Count];
-        UNROLLED for (int r = 0; r < Count; ++r) {
+        UNROLLED
+        for (int r = 0; r < Count; ++r) {
             solved[r] = Row(place(r));
-            UNROLLED for (int c = 0; c < r; ++c) solved[r].add(-values[r * Count + c], solved[c]);
+            UNROLLED
+            for (int c = 0; c < r; ++c) solved[r].add(-values[r * Count + c], solved[c]);
             solved[r].store(place(r));
         }
         add_below(-1, solved);
@@ -32,9 +37,11 @@ template <class T, class Row, int Count> struct Tile {
     // Multiply by the tile. From the last tile back, each row is used before anything is added to it.
     INLINE void multiply() const {
         Row given[Count];
-        UNROLLED for (int r = 0; r < Count; ++r) {
+        UNROLLED
+        for (int r = 0; r < Count; ++r) {
             Row sum = given[r] = Row(place(r));
-            UNROLLED for (int c = 0; c < r; ++c) sum.add(values[r * Count + c], given[c]);
+            UNROLLED
+            for (int c = 0; c < r; ++c) sum.add(values[r * Count + c], given[c]);
             sum.store(place(r));
         }
         add_below(1, given);
@@ -44,7 +51,8 @@ template <class T, class Row, int Count> struct Tile {
         for (Index i = Count; i < height; ++i) {
             __builtin_prefetch(values + i * Count + AHEAD);
             Row sum(place(i));
-            UNROLLED for (int c = 0; c < Count; ++c) sum.add(sign * values[i * Count + c], own[c]);
+            UNROLLED
+            for (int c = 0; c < Count; ++c) sum.add(sign * values[i * Count + c], own[c]);
             sum.store(place(i));
         }
     }
@@ -52,14 +60,18 @@ template <class T, class Row, int Count> struct Tile {
     // The rows are taken from the bottom, so that the sums need not wait for those that were just solved.
     INLINE void backward(const double* pivots) const {
         Row sums[Count];
-        UNROLLED for (int c = 0; c < Count; ++c) sums[c].add(1 / pivots[c], Row(place(c)));
+        UNROLLED
+        for (int c = 0; c < Count; ++c) sums[c].add(1 / pivots[c], Row(place(c)));
         for (Index i = height - 1; i >= Count; --i) {
             __builtin_prefetch(values + i * Count - AHEAD);
             const Row known(place(i));
-            UNROLLED for (int c = 0; c < Count; ++c) sums[c].add(-values[i * Count + c], known);
+            UNROLLED
+            for (int c = 0; c < Count; ++c) sums[c].add(-values[i * Count + c], known);
         }
-        UNROLLED for (int c = Count - 1; c >= 0; --c) {
-            UNROLLED for (int r = c + 1; r < Count; ++r) sums[c].add(-values[r * Count + c], sums[r]);
+        UNROLLED
+        for (int c = Count - 1; c >= 0; --c) {
+            UNROLLED
+            for (int r = c + 1; r < Count; ++r) sums[c].add(-values[r * Count + c], sums[r]);
             sums[c].store(place(c));
         }
     }
@@ -91,7 +103,8 @@ template <class T, int Width> struct Substitution {
         for (const int32_t s : plan.trunk) forward(s, s + 1);
         for (auto s = plan.trunk.rbegin(); s != plan.trunk.rend(); ++s) backward(*s, *s + 1);
         for_branches([&](const Branch& branch) {
-            for (Index k = branch.copies; k < branch.copied; ++k) std::copy_n(row(plan.originals[k]), Width, copy(k));
+            for (Index k = branch.copies; k < branch.copied; ++k)
+                std::copy_n(row(plan.originals[k]), Width, copy(k));
             backward(branch.first, branch.last);
         });
     }
@@ -119,7 +132,8 @@ template <class T, int Width> struct Substitution {
     Index end_of(int32_t last) const { return plan.nodes[last - 1].first + plan.nodes[last - 1].width; }
     Index outside(Index k) const { return tree.order[k] * columns + column; }
 
-    template <int Bytes, class Action> INLINE void with_tile(const Supernode& node, Index j, const Numbers& slots, Action action) const {
+    template <int Bytes, class Action>
+    INLINE void with_tile(const Supernode& node, Index j, const Numbers& slots, Action action) const {
         with_count(node.tile_width(j), [&](auto columns) INLINED {
             action(Tile<T, Strip<T, Width, Bytes>, columns>(node, j, lower, slots, work));
         });
@@ -149,7 +163,8 @@ template <class T, int Width> struct Substitution {
             for (int32_t s = last - 1; s >= first; --s) {
                 const Supernode& node = plan.nodes[s];
                 for (Index j = node.last_tile(); j >= 0; j -= TILE)
-                    with_tile<bytes>(node, j, plan.slots, [&](auto tile) INLINED { tile.backward(pivots + node.first + j); });
+                    with_tile<bytes>(node, j, plan.slots,
+                                     [&](auto tile) INLINED { tile.backward(pivots + node.first + j); });
                 write<bytes>(node);
             }
         });

@@ -5,7 +5,8 @@
 
 namespace kernels {
 
-inline void sweep(const Sparse& matrix, const Array& classes, const Array& shifts, const Array& floors, const Array& factor, const Array& out, int threads) {
+inline void sweep(const Sparse& matrix, const Array& classes, const Array& shifts, const Array& floors,
+                  const Array& factor, const Array& out, int threads) {
     with_type(factor, [&](auto number) {
         using T = decltype(number);
         const Index size = factor.rows, columns = factor.columns;
@@ -18,7 +19,8 @@ inline void sweep(const Sparse& matrix, const Array& classes, const Array& shift
         T* divisor = out.as<T>(size);
         const Gather<T> shared(whole, matrix.data<T>(), vectors, columns);
         for (Index c = 0; c + 1 < classes.rows; ++c) {
-            require(0 <= ends[c] && ends[c] <= ends[c + 1] && ends[c + 1] <= size, "the classes must rise, within the rows");
+            require(0 <= ends[c] && ends[c] <= ends[c + 1] && ends[c + 1] <= size,
+                    "the classes must rise, within the rows");
             Pattern part = whole;
             part.pointers += ends[c];
             part.rows = ends[c + 1] - ends[c];

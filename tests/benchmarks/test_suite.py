@@ -8,7 +8,7 @@ from benchmarks import graphs, instances, problems, suite
 
 
 def test_the_groups_and_their_files():
-    assert [len(group) for group in suite.GROUPS.values()] == [15, 12, 11, 6]
+    assert [len(group) for group in suite.GROUPS.values()] == [15, 12, 11, 6, 21]
     files = {each for recipe in suite.RECIPES.values() for each in recipe if isinstance(each, str)}
     assert files == set(suite.PUBLISHED)
 

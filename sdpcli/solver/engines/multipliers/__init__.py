@@ -92,7 +92,7 @@ class MultiplierMethod(Engine):
                 pencil.rounding = tuning.ROUNDING * min(gaps.best, 0.1) ** 2
             self.sides.each(lambda side: side.adapt(self.schedule))
             if self.work > self._confirm_after:
-                self._confirm_after = 3 * self.work
+                self._confirm_after = 4 * self.work
                 self.search.confirm_all(seconds=math.inf)
                 self._load(state.x, warm=True)
             x = self._clip(self._screen(state, prices, gaps.current))

@@ -24,12 +24,14 @@ class LowerBounds:
     def __init__(self, search: Search, pencils: list[Pencil], working: WorkingSet, caps: Caps) -> None:
         self._search, self._pencils, self._working, self._caps = search, pencils, working, caps
         self._mends = not search.problem.has_limits and not caps.places
+        self._mends_the_worst = self._mends  # until it is seen not to
         self.kept = 1.0 if search.problem.has_limits and not caps.places else tuning.FIRST_KEPT
         self._witnesses, self._mended_at = Witnesses(), 0
 
     def offer(self, state: State, prices: tuple[Array, Array], masses: Masses, shown: float) -> float:
         """Offer a witness that would show `shown` if it were in balance. Return its expected loss."""
-        search, residual = self._search, state.residual(least_ratio(*prices))
+        search, whole = self._search, state.residual(least_ratio(*prices))
+        residual = self.lasting(state, prices, whole)
         loss = log_ratio(shown, self._offer(state.witness, prices, masses))
         if self._caps.places:
             self._learn(loss, residual)
@@ -40,8 +42,8 @@ class LowerBounds:
             if gap > tuning.MENDED_AIM * search.aim and hoped < (
                 max(search.aim, 0.8 * gap) if overdue else search.aim
             ):
-                self._learn(self._mend(state, masses, shown, residual), residual)
-        return self.kept * self.lasting(state, prices, residual)
+                self._learn(self._mend(state, masses, shown, whole), residual)
+        return self.kept * residual
 
     def lasting(self, state: State, prices: tuple[Array, Array], residual: float) -> float:
         """Return the imbalance without that of its few worst variables, where mending is sure of those.
@@ -50,12 +52,13 @@ class LowerBounds:
         """
         worst = int(tuning.WORST_SHARE * len(prices[0]))
         local = all(pencil.block.size == 1 or pencil.is_well_conditioned for pencil in self._pencils)
-        if not (worst and local and self._mends):
+        if not (worst and local and self._mends_the_worst):
             return residual
         worth = np.partition(prices[1] / prices[0], -worst)[-worst]
         return min(residual, tuning.WORST_TAIL * state.residual(1 / worth))
 
     def _learn(self, loss: float, residual: float) -> None:
+        self._mends_the_worst &= loss < tuning.WORST_LEFT * residual
         self.kept = min(max(loss / residual, tuning.LEAST_KEPT), 1.0) if 0 < residual < math.inf else 1.0
 
     def _offer(self, witness: Witness, prices: tuple[Array, Array], masses: Masses) -> float:

@@ -82,4 +82,5 @@ TRUST = 0.4  # a stage ends sooner by this power of that share, since the point 
 MOST_MENDS, MEND_EVERY = 48, 60  # its steps, and the evaluations after which it is due even at a wide gap
 MENDED_AIM = 0.87  # the share of the aim that it goes for, since confirming a point adds to its estimate
 MEND_PATIENCE = 6  # it ends unless so many times the gain of its last three steps would be enough
+WORST_LEFT = 2.0  # a mending that leaves this many times what was counted shows that the worst do count
 WORST_SHARE, WORST_TAIL = 0.003, 1.4  # so few variables count for at most this many times the next one
