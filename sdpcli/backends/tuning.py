@@ -2,7 +2,7 @@
 
 # The choice.
 ALWAYS_DENSE_UP_TO = 100  # the dense back end allows a working set, and needs no analysis of the pattern
-USUAL_COLUMNS = 112  # the columns that the sketch of an expander gains during a solve
+USUAL_COLUMNS = 64  # the columns that the sketch of an expander has at the default eps
 LEAST_SOLVE_STEPS = 50  # conjugate gradient steps in an evaluation on an expander; a mesh needs more
 TESTING = 0.05  # the evaluations that an iterative test of a point costs, at a margin of 1
 CONFIRMING_NANOSECONDS = 5e8  # the longest factorisation that may take its place

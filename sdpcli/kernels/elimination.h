@@ -47,8 +47,10 @@ struct Update {
             by_strips<double, Bytes, widest>(j, j + (rows - j + 7) / 8 * 8, [&](auto zero, Index i) INLINED {
                 using Sum = decltype(zero);
                 Sum sums[TILE];
-                if (kept) UNROLLED
-                for (int c = 0; c < TILE; ++c) sums[c] = Sum(target.column(j + c) + i);
+                if (kept) {
+                    UNROLLED
+                    for (int c = 0; c < TILE; ++c) sums[c] = Sum(target.column(j + c) + i);
+                }
                 for (Index k = 0; k < depth; ++k) {
                     const Sum part(left.column(k) + i);
                     UNROLLED

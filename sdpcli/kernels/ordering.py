@@ -90,10 +90,10 @@ def _fills_in(pattern: Matrix, budget: float) -> bool:
 
     A tree has wide levels too. So what counts is the vertices that its widest level reaches twice.
     """
-    degrees, size = np.diff(pattern.indptr), pattern.shape[0]
+    size = pattern.shape[0]
     if size**3 / 3 <= budget:
         return False
-    search = breadth_first(pattern, np.flatnonzero(degrees <= 10 * math.sqrt(size)))
+    search = breadth_first(pattern, _without_hubs(pattern))
     widths = np.diff(layers := search.layers)
     if float(widths.max(initial=0)) ** 3 / 10 <= budget:
         return False
@@ -104,6 +104,11 @@ def _fills_in(pattern: Matrix, budget: float) -> bool:
     return float(np.count_nonzero(product(_graph(pattern), inside)[following] > 1)) ** 3 / 10 > budget
 
 
+def _without_hubs(pattern: Matrix) -> Array:
+    """Minimum degree puts the hubs last, and they would make every level of a search wide."""
+    return np.flatnonzero(np.diff(pattern.indptr) <= 10 * math.sqrt(pattern.shape[0]))
+
+
 def _graph(pattern: Matrix) -> Matrix:
     return type(pattern)((np.ones(len(pattern.indices)), pattern.indices, pattern.indptr), pattern.shape)
 
@@ -111,7 +116,7 @@ def _graph(pattern: Matrix) -> Matrix:
 def _dissection(pattern: Matrix) -> Array:
     """Return each row's stage: 0 in a part, and the later the earlier its separator was found."""
     size, graph = pattern.shape[0], _graph(pattern)
-    stages, left = np.zeros(size, np.int32), np.arange(size)
+    stages, left = np.zeros(size, np.int32), _without_hubs(pattern)
     for stage in range(math.ceil(math.log2(size / LEAST_PART)), 0, -1):
         search = from_far_ends(pattern, left)
         components = search.components

@@ -40,8 +40,10 @@ template <class T, class Stored = T> struct Gather {
     // The same for a block of one column. Four sums hide each other's latency.
     INLINE T dot(Index first, Index last) const {
         T sums[4] = {};
-        for (; first + 4 <= last; first += 4) UNROLLED
-        for (int k = 0; k < 4; ++k) sums[k] += values[first + k] * block[indices[first + k]];
+        for (; first + 4 <= last; first += 4) {
+            UNROLLED
+            for (int k = 0; k < 4; ++k) sums[k] += values[first + k] * block[indices[first + k]];
+        }
         for (; first < last; ++first) sums[0] += values[first] * block[indices[first]];
         return (sums[0] + sums[1]) + (sums[2] + sums[3]);
     }

@@ -125,18 +125,16 @@ def _shift_suffices(matrix: Ball, shift: Array, factor: Callable[[Array], Array 
     None if the pivots have the wrong signs.
     """
     diagonal = (Ball(matrix.mid.diagonal()) - Ball(Ball(matrix.radius).sums().upper)).lower
-    if diagonal.dtype == np.float64:
-        error = factor((Ball(diagonal) - Ball(shift + AMPLE_SHIFT)).lower)
-        if error is not None and (error <= shift + AMPLE_SHIFT).all():
-            return True
-    shift = shift + gamma(8, diagonal.dtype)
-    for _ in range(4):
-        error = factor((Ball(diagonal) - Ball(shift.astype(diagonal.dtype))).lower)
-        if error is None or not np.isfinite(error).all():
-            return False
-        if (error <= shift.astype(diagonal.dtype)).all():
-            return True
-        shift = np.maximum(shift, 1.5 * error)
+    starts = (AMPLE_SHIFT,) * (diagonal.dtype == np.float64) + (gamma(8, diagonal.dtype),)
+    for start in starts:
+        trial = shift + start
+        for _ in range(4):
+            error = factor((Ball(diagonal) - Ball(trial.astype(diagonal.dtype))).lower)
+            if error is None or not np.isfinite(error).all():
+                break
+            if (error <= trial.astype(diagonal.dtype)).all():
+                return True
+            trial = np.maximum(trial, 1.5 * error)
     return False
 
 

@@ -17,7 +17,7 @@ DENSE_UP_TO = 2500
 EXTENDED_UP_TO = 1500
 """Rows up to which a sparse matrix is made dense: at once, where that is quicker, in extended precision."""
 
-QUICK_WORK = 2e10
+QUICK_WORK = 1.2e10
 PATIENT_WORK = 3e11
 """The multiplications up to which a sparse factorisation comes before the randomised test, and after."""
 
