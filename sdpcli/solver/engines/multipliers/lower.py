@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sdpcli.backends.pencil import Pencil
+from sdpcli.backends.sketched import SparsePencil
 from sdpcli.model.arrays import Array
 from sdpcli.model.certificate import Witness
 from sdpcli.solver.certify import bounds
@@ -24,7 +25,7 @@ class LowerBounds:
     def __init__(self, search: Search, pencils: list[Pencil], working: WorkingSet, caps: Caps) -> None:
         self._search, self._pencils, self._working, self._caps = search, pencils, working, caps
         self._mends = not search.problem.has_limits and not caps.places
-        self._mends_the_worst = self._mends  # until it is seen not to
+        self._mends_the_worst = self._mends and search.aim > tuning.FINE_GAP  # until it is seen not to
         self.kept = 1.0 if search.problem.has_limits and not caps.places else tuning.FIRST_KEPT
         self._witnesses, self._mended_at = Witnesses(), 0
 
@@ -48,11 +49,14 @@ class LowerBounds:
     def lasting(self, state: State, prices: tuple[Array, Array], residual: float) -> float:
         """Return the imbalance without that of its few worst variables, where mending is sure of those.
 
-        The worst of many variables gets worse with their number, and steps are slow to reach it.
+        The worst of many variables gets worse with their number, and steps are slow to reach it. Mending is sure
+        of it in one sparse block beside a cost, and in blocks that are all well conditioned.
         """
         worst = int(tuning.WORST_SHARE * len(prices[0]))
-        local = all(pencil.block.size == 1 or pencil.is_well_conditioned for pencil in self._pencils)
-        if not (worst and local and self._mends_the_worst):
+        blocks = [pencil for pencil in self._pencils if pencil.block.size > 1]
+        alone = len(blocks) == 1 and isinstance(blocks[0], SparsePencil)
+        local = alone or all(pencil.is_well_conditioned for pencil in blocks)
+        if not (worst and blocks and local and self._mends_the_worst):
             return residual
         worth = np.partition(prices[1] / prices[0], -worst)[-worst]
         return min(residual, tuning.WORST_TAIL * state.residual(1 / worth))
