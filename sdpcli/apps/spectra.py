@@ -9,12 +9,12 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from sdpcli.kernels.factor import factor_within
+from sdpcli.kernels.factor import factor_within, symmetrised
 from sdpcli.model.arrays import Array, Matrix, to_dense
 
 DENSE_SIZE = 500
 FACTOR_WORK = 2e10
-"""Multiply-adds that a sparse factorisation may take: a few seconds."""
+"""Multiply-adds that a sparse factorisation may take: about a second."""
 
 ENDS = 8
 """The eigenpairs that stand for one end of a large matrix's spectrum."""
@@ -60,7 +60,7 @@ def definite_solver(matrix: Matrix, work: float | None = None) -> Solver | None:
         return real and real._replace(
             solve=lambda v: [1, 1j] @ real.solve(np.r_[v.real, v.imag]).reshape(2, -1)
         )
-    matrix = sp.csr_array(matrix).sorted_indices()
+    matrix = symmetrised(matrix)
     if (sparse := factor_within(matrix, work or FACTOR_WORK)) is None:
         return None
     sparse.update(matrix.data)

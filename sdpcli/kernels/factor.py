@@ -59,6 +59,16 @@ class SparseFactor:
         return sums, counts, residuals
 
 
+def symmetrised(matrix: Matrix) -> Matrix:
+    """Return a matrix that is symmetric but for rounding, as a factor needs it.
+
+    A sum of products can cancel exactly on one side of the diagonal alone, and so lose that entry.
+    """
+    whole = (matrix.tocsr() + matrix.T.tocsr()) * 0.5
+    whole.sum_duplicates()
+    return whole
+
+
 def factor_within(pattern: Matrix, budget: float) -> SparseFactor | None:
     """Analyse a pattern, and return its factor unless that has more `work` than `budget`."""
     order = fill_reducing_order(pattern, budget)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack, solve_triangular
 
-from sdpcli.kernels.factor import SparseFactor, factor_within
+from sdpcli.kernels.factor import SparseFactor, factor_within, symmetrised
 from sdpcli.kernels.ordering import component_labels
 from sdpcli.model.arrays import Array, Matrix, to_dense
 
@@ -81,7 +81,7 @@ def _sparse_kernel(matrix: Matrix) -> tuple[Matrix, Array]:
     if np.count_nonzero(matrix.data > 0) == size and (sums > -SINGULAR * diagonal).all():
         return _laplacian_kernel(matrix, sums > SINGULAR * diagonal)
     scales = diagonal**-0.5
-    matrix = sp.csr_array(matrix * scales * scales[:, None]).sorted_indices()
+    matrix = symmetrised(matrix * scales * scales[:, None])
     ground = np.empty(0, int)
     if trial := factor_within(matrix, MOST_WORK if size > FULL_UP_TO else size**3 / DENSE_SPEED):
         ground = _vanishing_pivots(matrix, trial)

@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.special import chdtr
 
+from sdpcli.apps.spectra import definite_solver
 from sdpcli.linalg.conjugate_gradients import Relaxed
 from sdpcli.linalg.lanczos import Lanczos, least_overlap, relative_error, steps_needed
 from sdpcli.linalg.nullspace import kernel
@@ -89,3 +90,12 @@ def test_the_input_check_finds_a_negative_direction_unless_it_is_ignored(phase, 
     matrix = sp.csr_array(turn @ (edges.T @ edges - sp.eye_array(1024)) @ turn.conj())  # -1, then 1 to 19
     defect = matrix_defect(matrix, turn.diagonal()[None] if ignored else None)
     assert defect is None if ignored else (defect.eigenvalue, defect.share) == pytest.approx((-1, 1 / 19))
+
+
+def test_an_entry_that_cancelled_on_one_side_alone_does_not_stop_a_factor():
+    edges = abs(cycle(300))
+    matrix = sp.lil_array(edges.T @ edges)
+    matrix[0, 150] = 1e-17
+    assert len(kernel(sp.csr_array(matrix))) == 1
+    solver = definite_solver(sp.csr_array(sp.block_diag([matrix] * 2) + sp.eye_array(600)))
+    assert solver.solve(np.full(600, 5.0)) == pytest.approx(np.ones(600))

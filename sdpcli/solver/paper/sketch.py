@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dposv
 
-from sdpcli.kernels.factor import SparseFactor
+from sdpcli.kernels.factor import SparseFactor, symmetrised
 from sdpcli.kernels.sparse import product
 from sdpcli.linalg.lanczos import Lanczos, steps_needed
 from sdpcli.model.arrays import Array, Matrix
@@ -173,7 +173,7 @@ class RationalOracle(SketchOracle):
         """Return the inverse of I + M / POLE, where M = (A(x) - shift I) / 2."""
         matrix = _plus_identity(self._matrix / (2 * POLE), 1 - self._shift / (2 * POLE))
         if sp.issparse(matrix):
-            matrix.sort_indices()
+            matrix = symmetrised(matrix)
             if self._sparse is None or not _same_pattern(self._sparse[0], matrix):
                 self._sparse = matrix, SparseFactor(matrix)
             if self._sparse[1].update(matrix.data) == 0:

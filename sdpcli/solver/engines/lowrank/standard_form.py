@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.kernels import sparse
-from sdpcli.kernels.factor import SparseFactor, factor_within
+from sdpcli.kernels.factor import SparseFactor, factor_within, symmetrised
 from sdpcli.kernels.ordering import greedy_colours
 from sdpcli.kernels.threads import even_slices
 from sdpcli.model.arrays import Array, Matrix, row_chunks, to_dense
@@ -86,7 +86,7 @@ class UnitForm:
 
     def _difference(self, slack: Array) -> Matrix:
         """A diagonal entry that is not positive keeps its place, as one below zero."""
-        return sp.csr_array(sp.diags_array(np.where(slack > 0, slack, -1.0)) - self.coupling).sorted_indices()
+        return symmetrised(sp.diags_array(np.where(slack > 0, slack, -1.0)) - self.coupling)
 
 
 def is_dense(bound: Matrix) -> bool:

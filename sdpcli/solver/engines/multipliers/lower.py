@@ -49,8 +49,8 @@ class LowerBounds:
     def lasting(self, state: State, prices: tuple[Array, Array], residual: float) -> float:
         """Return the imbalance without that of its few worst variables, where mending is sure of those.
 
-        The worst of many variables gets worse with their number, and steps are slow to reach it. Mending is sure
-        of it in one sparse block beside a cost, and in blocks that are all well conditioned.
+        The worst of many variables gets worse with their number, and steps are slow to reach it. Mending is
+        sure of it in one sparse block beside a cost, and in blocks that are all well conditioned.
         """
         worst = int(tuning.WORST_SHARE * len(prices[0]))
         blocks = [pencil for pencil in self._pencils if pencil.block.size > 1]
