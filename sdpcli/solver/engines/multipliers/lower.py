@@ -32,6 +32,8 @@ class LowerBounds:
     def offer(self, state: State, prices: tuple[Array, Array], masses: Masses, shown: float) -> float:
         """Offer a witness that would show `shown` if it were in balance. Return its expected loss."""
         search, whole = self._search, state.residual(least_ratio(*prices))
+        if whole > tuning.WORST_LOST and search.clock.iterations > tuning.WORST_PATIENCE:
+            self._mends_the_worst = False
         residual = self.lasting(state, prices, whole)
         loss = log_ratio(shown, self._offer(state.witness, prices, masses))
         if self._caps.places:
