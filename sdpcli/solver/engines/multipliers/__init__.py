@@ -67,8 +67,12 @@ class MultiplierMethod(Engine):
         x = self._start()
         self.descent = Descent(self.sides, len(x), self._count)
         while not self.search.try_to_finish():
-            if self.schedule.hopeless or self.work >= self.allowance:
-                return Ending.PATIENCE if self.schedule.hopeless else Ending.ALLOWANCE
+            if self.schedule.hopeless:
+                # A stop may find the next engine inside one long call, and then has only what is confirmed.
+                self.search.confirm_all(seconds=math.inf)
+                return Ending.PATIENCE
+            if self.work >= self.allowance:
+                return Ending.ALLOWANCE
             if (state := self.descent.begin(x, self.schedule)) is None:
                 return Ending.ROUNDING
             # The Hessian is used once the steps so far have cost far more.
