@@ -61,7 +61,9 @@ class LowerBounds:
         if not (worst and blocks and local and self._mends_the_worst):
             return residual
         worth = np.partition(prices[1] / prices[0], -worst)[-worst]
-        return min(residual, tuning.WORST_TAIL * state.residual(1 / worth))
+        rest = state.residual(1 / worth)
+        # If the rest are all below the balance, those few hold the weight, and are not to be passed over.
+        return min(residual, tuning.WORST_TAIL * rest) if rest > 0 else residual
 
     def _learn(self, loss: float, residual: float) -> None:
         self._mends_the_worst &= loss < tuning.WORST_LEFT * residual
