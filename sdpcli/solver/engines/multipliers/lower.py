@@ -32,8 +32,6 @@ class LowerBounds:
     def offer(self, state: State, prices: tuple[Array, Array], masses: Masses, shown: float) -> float:
         """Offer a witness that would show `shown` if it were in balance. Return its expected loss."""
         search, whole = self._search, state.residual(least_ratio(*prices))
-        if whole > tuning.WORST_LOST and search.clock.iterations > tuning.WORST_PATIENCE:
-            self._mends_the_worst = False
         residual = self.lasting(state, prices, whole)
         loss = log_ratio(shown, self._offer(state.witness, prices, masses))
         if self._caps.places:
@@ -60,9 +58,13 @@ class LowerBounds:
         local = alone or all(pencil.is_well_conditioned for pencil in blocks)
         if not (worst and blocks and local and self._mends_the_worst):
             return residual
-        worth = np.partition(prices[1] / prices[0], -worst)[-worst]
-        rest = state.residual(1 / worth)
-        # If the rest are all below the balance, those few hold the weight, and are not to be passed over.
+        worth = prices[1] / prices[0]
+        ranked = np.argpartition(worth, -worst)[-worst:]
+        ranked = ranked[np.argsort(-worth[ranked])]
+        # Around the hubs of a graph a few variables hold the weight, and mending cannot pass over those.
+        held = np.cumsum(state.x[ranked] * prices[1][ranked]) / (state.x @ prices[1])
+        first_counted = ranked[min(held.searchsorted(tuning.WORST_WEIGHT), worst - 1)]
+        rest = state.residual(1 / worth[first_counted])
         return min(residual, tuning.WORST_TAIL * rest) if rest > 0 else residual
 
     def _learn(self, loss: float, residual: float) -> None:

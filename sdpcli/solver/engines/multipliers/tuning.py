@@ -84,4 +84,4 @@ MENDED_AIM = 0.87  # the share of the aim that it goes for, since confirming a p
 MEND_PATIENCE = 6  # it ends unless so many times the gain of its last three steps would be enough
 WORST_LEFT = 9.0  # a mending that leaves this many times what was counted shows that the worst do count
 WORST_SHARE, WORST_TAIL = 0.01, 1.4  # so few variables count for at most this many times the next one
-WORST_LOST, WORST_PATIENCE = 1.5, 40  # all count again if one is so far out after so many evaluations
+WORST_WEIGHT = 0.03  # the share of the weight that they may hold together
