@@ -19,10 +19,8 @@ RANK_SHARE = 0.8  # what a dense block's first columns may cost, beside forming 
 FULL_RANK_UP_TO = 128  # up to this size a square multiplier costs little more than a sketch
 
 # Single precision, for tall dense vectors and large dense slacks.
-SINGLE_FROM, SINGLE_ENTRIES = (
-    2e7,
-    6e7,
-)  # the multiply-adds that repay a copy, and the entries that it may have
+SINGLE_FROM = 2e7  # the multiply-adds that repay a copy
+SINGLE_ENTRIES = 6e7  # the entries that it may have
 SINGLE_ROUNDING = 1e-8  # its relative error in the slack, for each unit of the condition estimate
 SINGLE_ROWS = 300  # from this size the slack is factored so too
 FACTOR_ROUNDING = 1e-7  # the error of that, in the same units
@@ -33,21 +31,14 @@ SPARSE_ROUNDING, SPARSE_RANGE = 1e-5, 1e14  # the error that this may bring, and
 # The top eigenvalue.
 EIGENVALUES_UP_TO = 150  # above this size, Lanczos finds the top sooner than a full reduction does
 LANCZOS_STEPS = 16  # these act on the inverse slack, where the top is well separated, so few are enough
-COARSE, FIRST_LOOK, NEXT_LOOK = (
-    4e-4,
-    7,
-    3,
-)  # above this accuracy they are looked at early, after so many steps,
+COARSE = 4e-4  # above this accuracy they are looked at early,
+FIRST_LOOK, NEXT_LOOK = 7, 3  # after so many steps,
 SETTLED = 0.2  # and end once a look moves the top by only this share of the accuracy
-LANCZOS_ERROR, MOST_SHIFTS = (
-    2e-3,
-    3,
-)  # what they leave of the way to the level, and how often it is moved closer
+LANCZOS_ERROR = 2e-3  # what they leave of the way to the level
+MOST_SHIFTS = 3  # how often the level is moved closer
 MAX_TOP_STEPS = 240  # Lanczos steps on the slack itself, each of which stores a vector
-TOP_STEPS, TOP_STEP = (
-    16,
-    0.3,
-)  # those between two looks, and the last change of level, in roots of the accuracy
+TOP_STEPS = 16  # those between two looks
+TOP_STEP = 0.3  # the last change of level, in roots of the accuracy
 MAX_CONFIRM_STEPS = 20_000  # enough to confirm a least eigenvalue of about 1e-6 of the greatest
 EXTENDED_WORK = 1e9  # the multiply-adds up to which a checker can afford extra digits
 

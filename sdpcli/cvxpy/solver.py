@@ -27,7 +27,7 @@ from sdpcli.programs.lifting import Dual
 from sdpcli.solver.progress import Hooks, Progress
 from sdpcli.solver.settings import Settings
 from sdpcli.verify import Verdict
-from sdpcli.verify.program.claims import is_near_zero
+from sdpcli.verify.program.point import is_near_zero
 from sdpcli.version import __version__
 
 ROUGH = 1e-3

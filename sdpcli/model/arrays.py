@@ -20,6 +20,10 @@ def to_dense(matrix: Matrix) -> Array:
     return matrix.toarray() if sp.issparse(matrix) else matrix
 
 
+def in_double(array: Array) -> Array:
+    return array.astype(np.result_type(array, np.float64), copy=False)
+
+
 def diagonal_matrix(values: Array) -> Matrix:
     """Return what `diags_array` does as CSR, in a fifth of the time."""
     used = values != 0

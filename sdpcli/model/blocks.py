@@ -20,6 +20,7 @@ from sdpcli.model.arrays import (
     Array,
     Matrix,
     diagonal_matrix,
+    in_double,
     row_chunks,
     squared_row_norms,
     stored_bytes,
@@ -144,7 +145,7 @@ class Block(ABC):
             return float(self.bound_diagonal() @ _diagonal(part))
         if _suits_kernels(self.bound, part):
             return float(row_forms(self.bound, part).sum())
-        return float(np.vdot(_double(part), self.bound @ _double(part)).real)
+        return float(np.vdot(in_double(part), self.bound @ in_double(part)).real)
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,7 +232,7 @@ class FactoredBlock(Block):
             return self.sum_by_owner(self._squares() @ (part if part.ndim == 1 else _diagonal(part)))
         if _suits_kernels(self.vectors, part):
             return self.sum_by_owner(squared_images(self.vectors, part))
-        each, conjugate = np.empty(self.vectors.shape[0]), np.ascontiguousarray(_double(part).conj())
+        each, conjugate = np.empty(self.vectors.shape[0]), np.ascontiguousarray(in_double(part).conj())
         cached = (
             6 if isinstance(self.vectors, np.ndarray) and part.ndim == 2 else 1
         )  # images that stay in cache
@@ -325,7 +326,7 @@ class SparseBlock(Block):
     def inner(self, part: Array) -> Array:
         if part.ndim == 1:
             return self.diagonals().T @ part
-        part = _double(part)
+        part = in_double(part)
         # With more entries than W W* has, forming it once is cheaper than one dot product an entry.
         gram = part.conj() @ part.T * (2 - np.eye(self.size)) if self.size**2 <= 4 * len(self.value) else None
         total = np.zeros(self.variables)
@@ -388,7 +389,7 @@ class DenseBlock(Block):
     def inner(self, part: Array) -> Array:
         if part.ndim == 1:
             return self.diagonals().T @ part
-        part = _double(part)
+        part = in_double(part)
         return (self._flat() @ (part.conj() @ part.T).ravel()).real
 
     def diagonals(self) -> Matrix:
@@ -402,15 +403,11 @@ class DenseBlock(Block):
         return self.matrices.reshape(self.variables, self.size**2)
 
 
-def _double(part: Array) -> Array:
-    return part.astype(np.result_type(part, np.float64), copy=False)
-
-
 def _diagonal(factor: Array) -> Array:
     """Return the diagonal of W W*, in double precision."""
     if factor.dtype == np.float32:
         return squared_images(_identity(len(factor)), factor)
-    return squared_row_norms(_double(factor))
+    return squared_row_norms(in_double(factor))
 
 
 @lru_cache(2)

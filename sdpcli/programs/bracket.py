@@ -22,9 +22,8 @@ from sdpcli.programs.repair import Signs
 from sdpcli.solver.settings import Settings
 from sdpcli.solver.stopping import STRICTLY
 from sdpcli.verify.exact import Number, rounded
-from sdpcli.verify.program.claims import check_ray, is_near_zero, is_too_cheap
 from sdpcli.verify.program.dual import Shown, shown
-from sdpcli.verify.program.point import check_feasible, objective_at
+from sdpcli.verify.program.point import check_feasible, check_ray, is_near_zero, is_too_cheap, objective_at
 
 MU_MARGIN = 1e-9
 """The share by which bounds on mu are weakened, when they are read off the objective's."""

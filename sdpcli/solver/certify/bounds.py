@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from sdpcli.backends import means
-from sdpcli.model.arrays import Array, row_chunks, squared_row_norms
+from sdpcli.model.arrays import Array, in_double, row_chunks, squared_row_norms
 from sdpcli.model.blocks import Block
 from sdpcli.model.certificate import Witness
 from sdpcli.model.instance import Instance
@@ -97,11 +97,7 @@ def empty_part(block: Block) -> Array:
 
 
 def _mass(block: Block, part: Array) -> float:
-    return means.mass(block, _double(part)) if block.has_mean else block.bound_inner(part)
-
-
-def _double(part: Array) -> Array:
-    return part.astype(np.result_type(part, np.float64), copy=False)
+    return means.mass(block, in_double(part)) if block.has_mean else block.bound_inner(part)
 
 
 def summed(parts: tuple[Array, ...]) -> Array:

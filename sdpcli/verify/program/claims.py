@@ -14,17 +14,8 @@ from sdpcli.model.program import Program
 from sdpcli.verify.claims import OBJECTIVE_WIDENING, THRESHOLD_ROUNDING, malformed, value_at, wrong_decision
 from sdpcli.verify.exact import Number, exactly, rounded
 from sdpcli.verify.program.dual import shown
-from sdpcli.verify.program.point import check_feasible, objective_at
+from sdpcli.verify.program.point import check_feasible, check_ray, is_near_zero, is_too_cheap, objective_at
 from sdpcli.verify.verdict import PROVED, Finding, Verdict, assuming, refuted, together, undecided, verdict_of
-
-NEAR_ZERO = 1e-9
-"""No bracket around 0 is within eps.
-
-This share of sum_i |c_i| max(1, |x_i|) is narrow enough for `optimal`.
-"""
-
-LEAST_DESCENT = 1e-6
-"""The share of its terms by which a ray that is only nearly feasible must improve the objective."""
 
 
 def verify_program(certificate: Certificate, program: Program) -> Verdict:
@@ -63,25 +54,6 @@ def in_file_sense(program: Program, low: float, high: float) -> ObjectiveBounds:
         if program.maximise
         else ObjectiveBounds("min", low, high)
     )
-
-
-def is_near_zero(program: Program, x: Array, low: float, high: float) -> bool:
-    return low <= 0 <= high and high - low <= NEAR_ZERO * float(abs(program.costs) @ np.maximum(abs(x), 1))
-
-
-def is_too_cheap(program: Program, x: Array, low: float, eps: float) -> bool:
-    """Whether x beats a lower bound by so much that its misses of the rows cannot be put down to rounding."""
-    value, terms = (
-        float(program.costs @ x) + program.offset,
-        float(abs(program.costs) @ np.maximum(abs(x), 1)),
-    )
-    return low - value > eps * abs(value) + NEAR_ZERO * terms
-
-
-def check_ray(program: Program, ray: Array) -> Finding:
-    finding, slope = check_feasible(program, ray, ray=True), objective_at(program, ray)
-    needed = LEAST_DESCENT * float(abs(program.costs) @ abs(ray)) if finding.assurance == "conditional" else 0
-    return finding if slope < -needed else refuted("The objective does not improve along the ray.")
 
 
 def _misshapen(certificate: Certificate, program: Program) -> Iterator[str]:

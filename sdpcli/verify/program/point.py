@@ -21,6 +21,15 @@ from sdpcli.verify.verdict import PROVED, Finding, assuming, refuted, together, 
 SHARES = (1e-14, 1e-12, LOOSENESS)
 """The shares of its diagonal terms by which a matrix inequality is loosened, until it holds."""
 
+NEAR_ZERO = 1e-9
+"""No bracket around 0 is within eps.
+
+This share of sum_i |c_i| max(1, |x_i|) is narrow enough for `optimal`.
+"""
+
+LEAST_DESCENT = 1e-6
+"""The share of its terms by which a ray that is only nearly feasible must improve the objective."""
+
 
 @dataclass(frozen=True)
 class Violation:
@@ -57,6 +66,25 @@ def check_feasible(program: Program, x: Array, *, ray: bool = False) -> Finding:
         taken = f"Rows that hold to {LOOSENESS:g} of their terms are taken as met"
         findings.append(assuming(f"{taken}. At worst, {what} misses {worst.describe(program)}."))
     return together(findings)
+
+
+def is_near_zero(program: Program, x: Array, low: float, high: float) -> bool:
+    return low <= 0 <= high and high - low <= NEAR_ZERO * float(abs(program.costs) @ np.maximum(abs(x), 1))
+
+
+def is_too_cheap(program: Program, x: Array, low: float, eps: float) -> bool:
+    """Whether x beats a lower bound by so much that its misses of the rows cannot be put down to rounding."""
+    value, terms = (
+        float(program.costs @ x) + program.offset,
+        float(abs(program.costs) @ np.maximum(abs(x), 1)),
+    )
+    return low - value > eps * abs(value) + NEAR_ZERO * terms
+
+
+def check_ray(program: Program, ray: Array) -> Finding:
+    finding, slope = check_feasible(program, ray, ray=True), objective_at(program, ray)
+    needed = LEAST_DESCENT * float(abs(program.costs) @ abs(ray)) if finding.assurance == "conditional" else 0
+    return finding if slope < -needed else refuted("The objective does not improve along the ray.")
 
 
 def shortfalls(program: Program, x: Array, *, ray: bool = False) -> tuple[Array, Array]:
