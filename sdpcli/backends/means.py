@@ -16,6 +16,7 @@ from sdpcli.backends.pattern import stack
 from sdpcli.backends.pencil import Pencil
 from sdpcli.model.arrays import Array, row_chunks, squared_row_norms, to_dense
 from sdpcli.model.blocks import Block, FactoredBlock
+from sdpcli.model.precision import WIDEST
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ class MeanPencil(Pencil):
             weights = self._x if part.owner is None else self._x[part.owner]
             lower = _triangle(to_dense(part.vectors) * np.sqrt(weights)[:, None]).T
             top = 1 / _from_factor(self.block, lower, bound_root(self.block)).value
-            doubt *= max(float(np.finfo(np.longdouble).eps) / (2 * ROUNDING), condition**-0.5)
+            doubt *= max(float(np.finfo(WIDEST).eps) / (2 * ROUNDING), condition**-0.5)
         return top * (1 + margin) / (1 - doubt) if doubt < 0.5 else math.inf
 
     def leverage(self, top: float) -> Array:

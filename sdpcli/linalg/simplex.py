@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.model.arrays import Array, Matrix
+from sdpcli.model.precision import WIDEST
 
 TOLERANCE = 1e-9
 """HiGHS's absolute tolerance on rows and reduced costs, once the program is scaled to entries near 1."""
@@ -166,7 +167,7 @@ class _WorkingSet:
 
     def _slacks(self, x: Array) -> Array:
         """Return how far each row is inside its lower and its upper side, in extended precision."""
-        activity = self.program.matrix.astype(np.longdouble) @ x.astype(np.longdouble)
+        activity = self.program.matrix.astype(WIDEST) @ x.astype(WIDEST)
         return np.array([activity - self.program.row_lower, self.program.row_upper - activity], float)
 
     def _centre(self, origin: Array, zoom: float, room: Array) -> None:

@@ -18,6 +18,7 @@ import numpy as np
 import scipy.linalg as la
 
 from sdpcli.model.arrays import Array
+from sdpcli.model.precision import WIDEST
 from sdpcli.verify.balls import Ball, ball
 from sdpcli.verify.exact import Number, fraction
 from sdpcli.verify.terms import Frame
@@ -152,7 +153,7 @@ def _diagonal_mean(triangle: Ball) -> Range:
     entries = abs(triangle.mid.diagonal())
     tops, bottoms = zip(*(entry.as_integer_ratio() for entry in entries), strict=True)
     top, bottom, count = math.prod(tops), math.prod(bottoms), len(entries)
-    guess = np.exp(np.log(entries.astype(np.longdouble)).mean())
+    guess = np.exp(np.log(entries.astype(WIDEST)).mean())
     for error in (2.0**-48, 2.0**-38):
         low, high = (Fraction(float(guess * (1 + side * error))) for side in (-1, 1))
         below = low.numerator**count * bottom <= top * low.denominator**count
