@@ -32,7 +32,7 @@ from sdpcli.formats.instances.files import read_instance
 from sdpcli.formats.instances.hdf5 import StreamedInstance
 from sdpcli.model.errors import InputError, InputWarning
 from sdpcli.model.text import printable
-from sdpcli.programs.checking import check
+from sdpcli.programs.migration import verified
 
 OUTCOMES = ("read", "refused", "tracebacks", "crashes", "hangs")
 HANG_SECONDS = 15
@@ -67,7 +67,7 @@ def read_both_ways(path):
 def read_and_verify(path):
     certificate = read_certificate(path)
     instance = find_instance(certificate, ROOT / "formats" / "certificate-v1.json")
-    verdict = check(certificate, instance)
+    verdict = verified(certificate, instance)
     if instance.program is None:
         lower, upper, optimum = verdict.lower, verdict.upper, 3
     elif verdict.objective is not None:

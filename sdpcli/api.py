@@ -153,16 +153,16 @@ def verify_and_read(
     """As `verify`, and also return the certificate unless it is malformed."""
     from sdpcli.formats.certificates.files import find_instance
     from sdpcli.model.errors import CertificateError
-    from sdpcli.programs.checking import check
-    from sdpcli.verify import Verdict
+    from sdpcli.programs.migration import verified
+    from sdpcli.verify.verdict import rejection
 
     try:
         path = None if isinstance(certificate, Certificate) else certificate
         claims = certificate if isinstance(certificate, Certificate) else read_certificate(certificate)
         data: Chunked = instance if isinstance(instance, Instance) else find_instance(claims, path, instance)
     except CertificateError as error:
-        return Verdict(False, None, 0.0, None, reasons=(str(error),)), None
-    return check(claims, data), claims
+        return rejection(str(error)), None
+    return verified(claims, data), claims
 
 
 @contextmanager

@@ -1,29 +1,31 @@
 """A certificate in the user's terms, as plain data for the command line to print and draw."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from sdpcli.model.arrays import Array
-from sdpcli.model.certificate import Certificate
+from sdpcli.model.certificate import Certificate, ProvedAnswer
 from sdpcli.model.errors import InputError
-from sdpcli.model.instance import Instance
+from sdpcli.model.instance import Instance, Whole
 
 NEARLY_ALL = 0.99
 
 
 @dataclass(frozen=True)
 class AtLeast:
-    """A lower bound, to be rounded down when it is printed."""
+    """A lower bound, to be rounded down when it is printed, and marked if it rests on an assumption."""
 
     value: float
+    conditional: bool = False
 
 
 @dataclass(frozen=True)
 class AtMost:
     value: float
+    conditional: bool = False
 
 
 Fact: TypeAlias = tuple[str, *tuple[str | float | AtLeast | AtMost, ...]]
@@ -92,7 +94,7 @@ class Answer:
     """`listing` is the main result, and what --csv writes. `summary` is a short table before it.
 
     `duals` lists the linear rows of an SDPA or MPS file, after it, and `sheet` a plan's runs in random order.
-    `value` is what a whole answer reaches.
+    `value` is what a whole answer reaches, and `proved` that answer as a point of the instance.
     """
 
     facts: list[Fact]
@@ -102,22 +104,33 @@ class Answer:
     duals: Listing | None = None
     sheet: Listing | None = None
     value: float | None = None
+    proved: ProvedAnswer | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
-    """An instance, a certificate for it, and what the user asks of `show`."""
+class Proof:
+    """What the verifier gives an application.
+
+    Attributes:
+        bounds: the confirmed bracket on the optimum, in the user's terms.
+        prove: given a whole point, a guess at its value and what whole means, encloses that value. It gives
+            None if the point is not whole, breaks its counts, or has a value that cannot be proved.
+        stored_answer: the certificate's own whole answer, unless another is asked for.
+    """
+
+    bounds: tuple[AtLeast, AtMost]
+    prove: Callable[[Array, float, Whole], ProvedAnswer | None]
+    stored_answer: ProvedAnswer | None
+
+
+@dataclass(frozen=True, eq=False)
+class Solved(Proof):
+    """An instance, what is confirmed of a certificate for it, and what the user asks of `show`."""
 
     instance: Instance
     certificate: Certificate
     rng: np.random.Generator
     runs: int | None = None
-
-    @property
-    def bounds(self) -> tuple[AtLeast, AtMost]:
-        """The bracket on the optimum, in the user's terms."""
-        ends = self.instance.objective.bounds(self.certificate.lower, self.certificate.upper)
-        return AtLeast(ends.lower), AtMost(ends.upper)
 
     @property
     def x(self) -> Array:

@@ -16,7 +16,7 @@ from sdpcli.apps import (
     setcover,
     sparsify,
 )
-from sdpcli.apps.answer import Answer, Listing, Solved, largest_first, ranking
+from sdpcli.apps.answer import Answer, Listing, Proof, Solved, largest_first, ranking
 from sdpcli.formats.io.number_text import assume
 from sdpcli.model.certificate import Certificate
 from sdpcli.model.errors import InputError
@@ -43,39 +43,33 @@ KINDS: dict[str, Callable[[Solved], Answer]] = {
 def explain(
     certificate: Certificate,
     instance: Instance | None,
+    proof: Proof | None,
     *,
     plain: bool = False,
     runs: int | None = None,
     seed: int = 0,
 ) -> Answer:
     """Return the answer in the application's terms; or x itself, if `plain` or if there is none."""
-    kind = None if plain or instance is None or instance.application is None else instance.application.kind
+    application = None if plain or instance is None else instance.application
+    kind = None if application is None else application.kind
     if kind is not None and kind not in KINDS:
         assume(f"the instance is of the unknown kind {quoted(kind)}, so only x is shown.")
     if runs is not None and kind != design.KIND:
         raise InputError("--runs rounds an instance from `sdpcli make design`; leave it out for this one.")
-    if instance is not None:
-        _check_match(certificate, instance)
     if certificate.x is None:
         return Answer(
             [("x", "none: the certificate holds only a lower bound")], duals=_duals(certificate, instance)
         )
-    if instance is None or kind not in KINDS:
+    if instance is None or proof is None or kind not in KINDS:
         return _plain(certificate, instance)
     if certificate.x.min() < 0 or (certificate.x.max() == 0 and kind != setcover.KIND):
         raise InputError(
             "the certificate's x is no solution: it is zero or has a negative entry; solve again."
         )
-    return KINDS[kind](Solved(instance, certificate, np.random.default_rng(seed), runs))
-
-
-def _check_match(certificate: Certificate, instance: Instance) -> None:
-    variables = instance.variables if instance.program is None else instance.program.variables
-    if certificate.x is not None and len(certificate.x) != variables:
-        raise InputError(
-            f"the certificate has {len(certificate.x):,} variables and the instance has {variables:,}; "
-            "give the instance that was solved."
-        )
+    rng = np.random.default_rng(seed)
+    return KINDS[kind](
+        Solved(proof.bounds, proof.prove, proof.stored_answer, instance, certificate, rng, runs)
+    )
 
 
 def _plain(certificate: Certificate, instance: Instance | None) -> Answer:

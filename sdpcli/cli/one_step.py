@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
-from sdpcli.apps.answer import Answer
 from sdpcli.cli.destinations import check_outputs
 from sdpcli.cli.display import choose_display
 from sdpcli.cli.exits import SIGNAL_EXITS, Exit
@@ -21,17 +20,18 @@ from sdpcli.cli.show import Showing, present
 from sdpcli.cli.solve import SOLVING
 from sdpcli.cli.solving import STATUS_EXITS, Request, WatchedSolve
 from sdpcli.cli.supervisor import Signals, interruptible
-from sdpcli.cli.verify import OUTCOMES, outcome, remarks, say_faults
+from sdpcli.cli.verify import EXITS
+from sdpcli.formats.io.output import is_stream
 from sdpcli.model.errors import InputError
 from sdpcli.report.numbers import strict_json
 from sdpcli.report.plots import check_plot
-from sdpcli.report.summary import Field, summary_report
+from sdpcli.report.summary import summary_report
 from sdpcli.solver.settings import Settings
 
 if TYPE_CHECKING:
     from sdpcli.model.certificate import Certificate
     from sdpcli.model.instance import Instance
-    from sdpcli.verify import Verdict
+    from sdpcli.report.shown import Shown
 
 
 def run(build: Callable[..., Instance], making: dict[str, Any], options: dict[str, Any]) -> NoReturn:
@@ -52,10 +52,9 @@ def run(build: Callable[..., Instance], making: dict[str, Any], options: dict[st
             certificate = WatchedSolve(request, settings, signals, display, instance).watch()
         finally:
             display.close()
-        if certificate is not None and output:
-            from sdpcli import api
-
-            api.write(certificate, output)
+        # A file is written at once, and again with the whole answer. A pipe can be written only once.
+        if certificate is not None and output and not (instance.whole and is_stream(output)):
+            _write(certificate, output)
     if certificate is None:
         say("there is no answer yet", "stopped")
         code = Exit.UNSETTLED
@@ -88,40 +87,34 @@ def _ready(instance: Instance, embed: bool) -> Instance:
     return replace(checked(instance), source=Source(None, bytes_digest(data := file.getvalue()), data))
 
 
+def _write(certificate: Certificate, path: str) -> None:
+    from sdpcli import api
+
+    api.write(certificate, path)
+
+
 def _answer(
     certificate: Certificate, instance: Instance, showing: Showing, output: str | None, as_json: bool
 ) -> Exit:
-    from sdpcli import api
-
-    verdict = interruptible(lambda: api.verify(certificate, instance))
-    said = [("verdict", outcome(verdict)), *remarks(verdict)]
-    if showing.quiet:
-        say_faults(verdict)
-    if verdict.valid is False:  # no bound of a rejected certificate is worth repeating
-        lines, answer = [("status", f"claimed {certificate.status}")], Answer([])
-    else:
-        lines, answer = interruptible(lambda: showing.explained(certificate, instance))
-    if answer.listing is None:  # the status says why, and is not the user's mistake
+    found = interruptible(lambda: showing.of(certificate, instance))
+    if output and instance.whole and (found.claims.answer or is_stream(output)):
+        _write(replace(certificate, answer=found.claims.answer), output)
+    if found.answer.listing is None:  # the status says why, and is not the user's mistake
         showing = replace(showing, as_csv=False, plot=None)
-    lines = [lines[0], *said, *lines[1:], *([("certificate", output)] if output else [])]
-    present(lines, answer, replace(showing, quiet=True) if as_json else showing)
+    found = replace(found, fields=found.fields + ([("certificate", output)] if output else []))
+    present(found, replace(showing, quiet=True) if as_json else showing)
     if as_json:
-        click.echo(strict_json(_report(certificate, instance, verdict, lines, answer, showing, output)))
-    return STATUS_EXITS[certificate.status] if verdict.valid else OUTCOMES[verdict.valid][1]
+        claims = replace(found.claims, solver=certificate.solver, reason=certificate.reason)
+        gap = instance.objective.gap(claims.lower, claims.upper)
+        click.echo(strict_json(summary_report(claims, gap, output) | _report(found, showing.top)))
+    assert found.verdict is not None
+    return STATUS_EXITS[certificate.status] if found.verdict.valid else EXITS[found.verdict.valid]
 
 
-def _report(
-    certificate: Certificate,
-    instance: Instance,
-    verdict: Verdict,
-    lines: list[Field],
-    answer: Answer,
-    showing: Showing,
-    output: str | None,
-) -> dict[str, Any]:
-    gap, listing, rows = instance.objective.gap(certificate.lower, certificate.upper), answer.listing, None
+def _report(found: Shown, top: int | None) -> dict[str, Any]:
+    listing, rows = found.answer.listing, None
     if listing is not None:
-        cells = [listing.cells(name, listing.order[: showing.top]) for name in listing.columns]
+        cells = [listing.cells(name, listing.order[:top]) for name in listing.columns]
         rows = [dict(zip(listing.columns, row, strict=True)) for row in zip(*cells, strict=True)]
-    found = {"verdict": asdict(verdict), "value": answer.value, "facts": dict(lines), "rows": rows}
-    return summary_report(certificate, gap, output) | found
+    verdict = found.verdict and asdict(found.verdict)
+    return {"verdict": verdict, "value": found.answer.value, "facts": dict(found.fields), "rows": rows}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sdpcli.cli.exits import Exit
 from sdpcli.cli.options import FILE, quiet_option
 from sdpcli.model.errors import CertificateError, InputError
 
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from sdpcli.apps.answer import Answer, Listing
     from sdpcli.model.certificate import Certificate
     from sdpcli.model.instance import Instance
-    from sdpcli.report.summary import Field
+    from sdpcli.report.shown import Shown
 
 DEFAULT_ROWS, SHEET_ROWS = 20, 500
 
@@ -35,13 +36,16 @@ DEFAULT_ROWS, SHEET_ROWS = 20, 500
     "--duals", is_flag=True, help="List an SDPA or MPS file's rows with their duals, in place of x."
 )
 @click.option(
-    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Random seed for rounding. [default: 0]"
+    "--seed",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Round again, with this random seed. [default: the answer in CERT, or else 0]",
 )
 @quiet_option
 def show(certificate: str, instance: str | None, **options: Any) -> None:
     """Show the answer in CERT: a cut, weights, runs or a scaling if 'make' built the instance, and else x.
 
-    The bounds are the certificate's claims. 'sdpcli verify' proves them.
+    CERT is verified first, and only what is confirmed is shown. Exits 1 if its x is rejected.
 
     \b
     Examples:
@@ -59,13 +63,16 @@ def show(certificate: str, instance: str | None, **options: Any) -> None:
         check_plot(showing.plot)
         check_outputs(certificate, {"the plot": showing.plot})
 
-    def work() -> tuple[list[Field], Answer]:
+    def work() -> Shown:
         from sdpcli.formats.certificates.files import read_certificate
 
         claims = read_certificate(certificate)
-        return showing.explained(claims, _instance(claims, certificate, instance))
+        return showing.of(claims, _instance(claims, certificate, instance))
 
-    present(*interruptible(work), showing)
+    found = interruptible(work)
+    present(found, showing)
+    if found.is_refused:
+        raise click.exceptions.Exit(int(Exit.NO))
 
 
 @dataclass(frozen=True)
@@ -77,27 +84,37 @@ class Showing:
     top: int | None
     every_row: bool
     plain: bool
-    seed: int
+    seed: int | None
     quiet: bool
     runs: int | None = None
     run_sheet: bool = False
     duals: bool = False
 
-    def explained(self, claims: Certificate, problem: Instance | None) -> tuple[list[Field], Answer]:
-        from sdpcli.apps.explain import explain
-        from sdpcli.report.fields import answer_fields
+    def of(self, claims: Certificate, problem: Instance | None) -> Shown:
+        from sdpcli.report.shown import shown
 
-        answer = explain(claims, problem, plain=self.plain, runs=self.runs, seed=self.seed)
+        found = shown(claims, problem, plain=self.plain, runs=self.runs, seed=self.seed)
+        if found.is_refused:
+            return found
+        answer = found.answer
         answer = replace(answer, listing=_duals(answer), duals=None) if self.duals else answer
         answer = replace(answer, listing=_sheet(answer), sheet=None) if self.run_sheet else answer
-        return answer_fields(claims, problem, answer, self.plain), answer
+        return replace(found, answer=answer)
 
 
-def present(fields: list[Field], answer: Answer, showing: Showing) -> None:
+def present(found: Shown, showing: Showing) -> None:
     from sdpcli.cli import listings
     from sdpcli.cli.messages import print_fields
+    from sdpcli.cli.verify import say_faults
 
+    fields, answer = found.fields, found.answer
     as_csv, top, every_row = showing.as_csv, showing.top, showing.every_row
+    if showing.quiet and found.verdict is not None:
+        say_faults(found.verdict)
+    if found.is_refused:
+        if not showing.quiet:
+            print_fields(fields, err=as_csv)
+        return
     if answer.listing is None and (as_csv or showing.plot):
         raise InputError(
             f"the certificate holds no x (its status is {fields[0][1]}); leave out --csv and --plot"
@@ -140,7 +157,7 @@ def _sheet(answer: Answer) -> Listing:
 
 
 def _instance(claims: Certificate, path: str, override: str | None) -> Instance | None:
-    """Return the instance. A certificate without it still has its bounds and its x to show."""
+    """Return the instance. A certificate without it still has its x to show."""
     from sdpcli.cli.messages import say
     from sdpcli.formats.certificates.files import find_instance
 
@@ -149,5 +166,5 @@ def _instance(claims: Certificate, path: str, override: str | None) -> Instance 
     except InputError as error:
         if override is not None or isinstance(error, CertificateError):
             raise
-        say(f"{error} Without it, only x is shown.", "warning")
+        say(f"{error} Without it, nothing is checked, and only x is shown.", "warning")
         return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import click
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from sdpcli.model.certificate import Certificate
     from sdpcli.verify import Verdict
 
-OUTCOMES = {True: ("accepted", Exit.YES), False: ("rejected", Exit.NO), None: ("undecided", Exit.UNSETTLED)}
+EXITS = {True: Exit.YES, False: Exit.NO, None: Exit.UNSETTLED}
 
 
 @click.command(short_help="Prove a certificate's claims from its instance.")
@@ -38,6 +38,7 @@ def verify(certificate: str, instance: str | None, as_json: bool, quiet: bool) -
     from sdpcli.cli.supervisor import interruptible
     from sdpcli.model.errors import InputError
     from sdpcli.report.numbers import strict_json
+    from sdpcli.report.verdicts import verdict_fields
 
     def check() -> tuple[Verdict, Certificate | None]:
         from sdpcli import api
@@ -50,58 +51,17 @@ def verify(certificate: str, instance: str | None, as_json: bool, quiet: bool) -
     if as_json:
         click.echo(strict_json(asdict(verdict) | {"status": claims and claims.status}))
     elif not quiet:
-        print_fields(_fields(verdict, claims))
+        print_fields(verdict_fields(verdict, claims))
     else:
         say_faults(verdict)
-    raise click.exceptions.Exit(int(OUTCOMES[verdict.valid][1]))
-
-
-def outcome(verdict: Verdict) -> str:
-    word = OUTCOMES[verdict.valid][0]
-    return f"{word} ({verdict.assurance})" if verdict.valid else word
-
-
-def remarks(verdict: Verdict) -> list[tuple[str, str]]:
-    notes = [("assumes" if text in verdict.assumptions else "note", text) for text in verdict.notes]
-    return [("reason", text) for text in verdict.reasons] + notes
+    raise click.exceptions.Exit(int(EXITS[verdict.valid]))
 
 
 def say_faults(verdict: Verdict) -> None:
     """Say why a certificate was not accepted, which even -q must hear."""
     from sdpcli.cli.messages import say
+    from sdpcli.report.verdicts import outcome
 
     if not verdict.valid:
         for reason in verdict.reasons:
             say(reason, outcome(verdict))
-
-
-def _fields(verdict: Verdict, claims: Certificate | None) -> list[tuple[str, str]]:
-    """Say what was checked, against what, and under which assumptions."""
-    from sdpcli.report.summary import bound_fields
-
-    fields = [("status", outcome(verdict))]
-    if verdict.instance is not None:
-        digest = f" (SHA-256 {verdict.instance.sha256[:12]})" if verdict.instance.sha256 else ""
-        fields.append(("instance", verdict.instance.description + digest))
-    if claims is not None:
-        fields.append(("claim", f"{_claim(verdict, claims)}, eps = {claims.eps:g}"))
-    if claims is not None and verdict.valid:
-        fields += bound_fields(
-            replace(claims, lower=verdict.lower, upper=verdict.upper, objective=verdict.objective)
-        )
-    return fields + remarks(verdict)
-
-
-def _claim(verdict: Verdict, claims: Certificate) -> str:
-    from sdpcli.report.numbers import at_least, at_most
-
-    if verdict.valid and claims.upper is not None and verdict.upper is None:
-        return f"{claims.status} for looser limits; one end for the instance as given"
-    if claims.problem != "decide":
-        return claims.status
-    if verdict.threshold is None:
-        return f"{claims.status} at mu = {claims.mu or 1:g}"
-    if claims.status == "feasible":
-        return f"feasible at mu = {at_most(verdict.threshold)}"
-    where = "at" if claims.lower > verdict.threshold else "below"
-    return f"infeasible {where} mu = {at_least(verdict.threshold)}"

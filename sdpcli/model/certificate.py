@@ -1,7 +1,7 @@
 """A certificate: the claims of a solve, and the evidence for them."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
 
 from sdpcli.model.arrays import Array
 from sdpcli.model.instance import Source
@@ -40,6 +40,39 @@ class Multipliers:
     weights: Array
 
 
+@dataclass(frozen=True, eq=False)
+class WholeAnswer:
+    """A cut, an assignment, a plan, a cover or a set of edges, as a `point` of the instance.
+
+    `value` is what it reaches, in the units of the objective.
+    """
+
+    point: Array = field(repr=False)
+    value: float
+
+
+@dataclass(frozen=True)
+class ProvedValue:
+    """A whole answer's value, and two numbers that it is proved to lie between.
+
+    `efficiency` is the least ratio of the smaller to the larger of the value and the bound on every answer.
+    It is None unless both are positive.
+    """
+
+    value: float
+    lower: float
+    upper: float
+    efficiency: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class ProvedAnswer(ProvedValue):
+    """The same with the point. `randomised` says that a block was too large to factor."""
+
+    point: Array = field(repr=False)
+    randomised: bool = False
+
+
 @dataclass(frozen=True)
 class SolverReport:
     """How a certificate was found. No claim rests on it."""
@@ -50,6 +83,14 @@ class SolverReport:
     seed: int
     version: str
     detail: str | None = None  # the algorithm or specialisation that ran
+    conditional_bound: bool = False  # the bound from the multipliers rests on an assumption
+
+    def stated(self) -> dict[str, Any]:
+        """Return the fields for JSON, which has `conditional_bound` only where it is true."""
+        fields = asdict(self)
+        if not self.conditional_bound:
+            del fields["conditional_bound"]
+        return fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +108,7 @@ class Certificate:
         multipliers: for an SDPA or MPS file, the evidence for the end of `objective` that x does not show.
         ray: if `unbounded`, a direction in which x stays feasible and the objective improves.
         mu_scale: with `multipliers`, how `objective` follows from mu. None if the file has no objective.
+        answer: a whole answer, which `sdpcli solve` stores.
     """
 
     problem: Question
@@ -85,3 +127,4 @@ class Certificate:
     multipliers: Multipliers | None = field(default=None, repr=False)
     ray: Array | None = field(default=None, repr=False)
     mu_scale: Objective | None = field(default=None, repr=False)
+    answer: WholeAnswer | None = None

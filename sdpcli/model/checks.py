@@ -151,6 +151,11 @@ def _check_description(instance: Instance, variables: int, whole: bool) -> None:
         raise InputError(f"The objective's scale is {objective.scale}; give a finite number other than 0.")
     if not math.isfinite(objective.offset):
         raise InputError(f"The objective's offset is {objective.offset}; give a finite number.")
+    for name, error in (("error", objective.error), ("relative error", objective.relative_error)):
+        if not 0 <= error < math.inf:
+            raise InputError(f"The objective's rounding {name} is {error}; give a finite number from 0 up.")
+    if instance.whole is not None and not 0 < instance.whole.total < math.inf:
+        raise InputError(f"The total of a whole answer is {instance.whole.total}; give a positive number.")
     named = variables if instance.program is None else instance.program.variables
     if whole and instance.labels is not None and len(instance.labels) != named:
         raise InputError(f"There are {len(instance.labels)} labels for {named} variables; give one each.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -82,6 +82,18 @@ class Application:
     """The objects that labels stand for, such as a graph's nodes. They are not written to a file."""
 
 
+@dataclass(frozen=True)
+class Whole:
+    """Which points of an instance are whole answers. formats/instance.md defines their values.
+
+    "signs" are a witness of rank one with entries of 1 and -1, such as a cut. "counts" are an x of whole
+    numbers, such as a cover; or, where the objective is 1 / mu, one with P(x) <= `total` B, such as a plan.
+    """
+
+    kind: Literal["signs", "counts"]
+    total: float = 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Instance:
     """A positive SDP, with at least one block on each side.
@@ -100,6 +112,7 @@ class Instance:
     source: Source | None = None
     program: Program | None = field(default=None, repr=False)
     rewriting: Rewriting | None = field(default=None, repr=False)  # of a `program` that has no reduction
+    whole: Whole | None = None
 
     @staticmethod
     def unreduced(program: Program) -> "Instance":

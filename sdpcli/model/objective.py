@@ -9,6 +9,9 @@ Sense = Literal["min", "max"]
 OUTWARD = 2.0**-49
 """Relative widening of objective bounds: 16 roundings, where a reader and `value` together make 4."""
 
+NEGLIGIBLE = 4e-13
+"""An error within this share of the objective's terms needs no newer version of the instance format."""
+
 
 @dataclass(frozen=True)
 class ObjectiveBounds:
@@ -34,6 +37,9 @@ class Objective:
     A negative `scale` turns the sense round: SDPA's min -c'x is "max" with scale -1. With `governs_eps`,
     `optimal` needs this value within eps, as well as mu. With `dual`, the instance is the dual of the user's
     problem, which therefore has the same value and the opposite sense.
+
+    Where the user's numbers were rounded to build the instance, each of their values is within `error` plus
+    `relative_error` times its size of the instance's.
     """
 
     sense: Sense = "min"
@@ -41,11 +47,22 @@ class Objective:
     offset: float = 0.0
     governs_eps: bool = False
     dual: bool = False
+    error: float = 0.0
+    relative_error: float = 0.0
+
+    @property
+    def rises_with_mu(self) -> bool:
+        return (self.sense == "min") == (self.scale > 0)
+
+    @property
+    def is_nearly_exact(self) -> bool:
+        """Whether the errors are within the outward rounding that any checker allows."""
+        return self.relative_error <= NEGLIGIBLE and self.error <= NEGLIGIBLE * abs(self.offset)
 
     @property
     def stated_sense(self) -> Sense:
         """The sense of the user's own problem."""
-        return "min" if ((self.sense == "min") == (self.scale > 0)) != self.dual else "max"
+        return "min" if self.rises_with_mu != self.dual else "max"
 
     def value(self, mu: float) -> float:
         if self.sense == "min":
@@ -58,7 +75,18 @@ class Objective:
         return share if self.sense == "min" else 1 / share if share else math.inf
 
     def bounds(self, lower: float, upper: float | None) -> ObjectiveBounds:
-        """Map a bracket on mu to one on the user's value, rounded outwards."""
+        """Map a bracket on mu to one on the user's value, widened by the errors and rounded outwards."""
+        ends = self._of_instance(lower, upper)
+        return ObjectiveBounds(ends.sense, self.widened(ends.lower, -1), self.widened(ends.upper, 1))
+
+    def widened(self, value: float, outwards: int) -> float:
+        """Move a value of the instance down or up, by the most that the user's own can differ from it."""
+        error = self.error + self.relative_error * abs(value)
+        if not (error and math.isfinite(value)):
+            return value
+        return math.nextafter(value + outwards * error * (1 + OUTWARD), outwards * math.inf)
+
+    def _of_instance(self, lower: float, upper: float | None) -> ObjectiveBounds:
         low, high = sorted((self.value(lower), self.value(math.inf if upper is None else upper)))
         if (self.sense, abs(self.scale), self.offset) != ("min", 1.0, 0.0):
             low -= OUTWARD * (abs(low) + abs(self.offset)) if math.isfinite(low) else 0.0
@@ -73,5 +101,5 @@ class Objective:
             return 0.0
         gap = upper / lower - 1 if lower > 0 else math.inf
         if self.governs_eps and self.offset and math.isfinite(gap):
-            gap = max(gap, self.bounds(lower, upper).gap)
+            gap = max(gap, self._of_instance(lower, upper).gap)
         return gap

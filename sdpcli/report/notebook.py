@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdpcli.apps.answer import Listing
-from sdpcli.apps.explain import explain
 from sdpcli.formats.io.source import PathName
 from sdpcli.model.certificate import Certificate
-from sdpcli.model.errors import InputError
+from sdpcli.model.errors import CertificateError, InputError
 from sdpcli.model.instance import Instance
 from sdpcli.model.text import printable
-from sdpcli.report.fields import answer_fields
+from sdpcli.report.shown import shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,10 +29,14 @@ def answer(
     instance: Instance | PathName | None = None,
     *,
     runs: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     plain: bool = False,
 ) -> Report:
-    """Return the certificate's answer in the terms of its application. It repeats bounds, and proves none."""
+    """Return the certificate's answer in the terms of its application, once it is verified.
+
+    Raises:
+        CertificateError: the certificate is rejected, and its x with it.
+    """
     from sdpcli.formats.certificates.files import find_instance, read_certificate
 
     path = None if isinstance(certificate, Certificate) else certificate
@@ -49,19 +52,26 @@ class Report:
     """An answer.
 
     Attributes:
-        lower, upper: the certificate's bracket on the objective.
+        lower, upper: the confirmed bracket on the objective.
+        status: the certificate's if it is accepted, and otherwise "stopped", which claims nothing.
+        verdict: what `verify` says of the certificate, and of the whole answer.
         value: what a whole answer reaches: a cut, a plan, a cover, an assignment. Otherwise None.
         facts: each line above the table, by its name.
     """
 
     def __init__(
-        self, claims: Certificate, instance: Instance, runs: int | None, seed: int, plain: bool
+        self, claims: Certificate, instance: Instance, runs: int | None, seed: int | None, plain: bool
     ) -> None:
-        self._answer = found = explain(claims, instance, plain=plain, runs=runs, seed=seed)
-        self._fields = answer_fields(claims, instance, found, plain)
+        found = shown(claims, instance, plain=plain, runs=runs, seed=seed)
+        assert found.verdict is not None
+        if found.is_refused:
+            raise CertificateError(f"the certificate is rejected. {' '.join(found.verdict.reasons)}")
+        self._answer, self._fields = found.answer, found.fields
         self._originals = instance.application.originals if instance.application else {}
-        ends = claims.objective or instance.objective.bounds(claims.lower, claims.upper)
-        self.status, self.lower, self.upper, self.value = claims.status, ends.lower, ends.upper, found.value
+        self.verdict, self.value = found.verdict, found.answer.value
+        self.status = claims.status if found.verdict.valid else "stopped"
+        assert found.verdict.objective is not None
+        self.lower, self.upper = found.verdict.objective.lower, found.verdict.objective.upper
         self.facts = dict(self._fields)
 
     @cached_property

@@ -19,6 +19,10 @@ def bracket(lower: float, upper: float | None) -> str:
     return f"[{at_least(lower)}, {at_most(upper)}]"
 
 
+def marked(text: str, conditional: bool) -> str:
+    return f"{text} (conditional)" if conditional else text
+
+
 def percent(share: float) -> str:
     if math.isinf(share):
         return "inf"

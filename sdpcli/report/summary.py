@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from sdpcli.model.text import counted
-from sdpcli.report.numbers import at_least, at_most, bracket, duration, percent
+from sdpcli.report.numbers import at_least, at_most, duration, marked, percent
 
 if TYPE_CHECKING:
     from sdpcli.model.certificate import Certificate
@@ -17,7 +18,7 @@ Field = tuple[str, str]
 
 def summary_fields(certificate: Certificate, gap: float, seconds: float, verbose: bool) -> list[Field]:
     """`seconds` is the whole command's time."""
-    fields = [("status", _status(certificate)), *bound_fields(certificate)]
+    fields = [("status", _status(certificate)), *bound_fields(certificate, _doubts(certificate))]
     if certificate.status == "stopped" and certificate.x is None and certificate.witness is None:
         fields[1:] = [("bounds", "none yet")]
     if math.isfinite(gap):
@@ -39,15 +40,19 @@ def summary_report(certificate: Certificate, gap: float, path: str | None) -> di
     return {name: getattr(certificate, name) for name in names} | {
         "gap": gap,
         "objective": certificate.objective and asdict(certificate.objective),
-        "solver": certificate.solver and asdict(certificate.solver),
+        "solver": certificate.solver and certificate.solver.stated(),
         "certificate": path,
     }
 
 
-def bound_fields(certificate: Certificate) -> list[Field]:
-    """Return the bracket in the user's terms, if there is one to give, and both bounds on mu."""
-    upper = "none" if certificate.upper is None else f"mu <= {at_most(certificate.upper)}"
-    fields = [("lower", f"mu >= {at_least(certificate.lower)}"), ("upper", upper)]
+def bound_fields(certificate: Certificate, conditional: Sequence[str] = ()) -> list[Field]:
+    """Return the bracket in the user's terms, if there is one to give, and both bounds on mu.
+
+    `conditional` names the ends that rest on an assumption, as a verdict does.
+    """
+    lower = marked(f"mu >= {at_least(certificate.lower)}", "lower" in conditional)
+    upper = marked(f"mu <= {at_most(certificate.upper)}", "upper" in conditional)
+    fields = [("lower", lower), ("upper", "none" if certificate.upper is None else upper)]
     objective = certificate.objective
     if certificate.multipliers is not None and certificate.problem == "optimize":
         # A file has its own objective. mu is worth a line only as a bracket, and not once it is shifted.
@@ -56,7 +61,18 @@ def bound_fields(certificate: Certificate) -> list[Field]:
     if objective is None or (certificate.problem, certificate.status) == ("optimize", "infeasible"):
         return fields
     sense = "minimum" if objective.sense == "min" else "maximum"
-    return [("objective", f"{sense} in {bracket(objective.lower, objective.upper)}"), *fields]
+    low = marked(at_least(objective.lower), "objective.lower" in conditional)
+    high = marked(at_most(objective.upper), "objective.upper" in conditional)
+    return [("objective", f"{sense} in [{low}, {high}]"), *fields]
+
+
+def _doubts(certificate: Certificate) -> tuple[str, ...]:
+    """Name the ends that the solve itself knows to rest on an assumption."""
+    from sdpcli.verify.verdict import conditional_ends
+
+    below = certificate.solver is not None and certificate.solver.conditional_bound
+    rising = certificate.objective is None or certificate.objective.sense == "min"
+    return conditional_ends(below, (certificate.excess or 1) > 1, rising)
 
 
 def excess_notice(certificate: Certificate) -> str | None:

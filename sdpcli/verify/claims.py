@@ -1,4 +1,4 @@
-"""Go through a certificate's claims. Those about its own numbers are settled here, in fractions."""
+"""Go through the claims about blocks. Those that need no matrix are settled here, in fractions."""
 
 import math
 import operator
@@ -13,11 +13,12 @@ from sdpcli.kernels.threads import available_cores, in_parallel, using_threads
 from sdpcli.model.certificate import LOOSENESS, Certificate
 from sdpcli.model.instance import Chunked
 from sdpcli.model.objective import Objective
+from sdpcli.verify.answers import check_answer
 from sdpcli.verify.exact import Number, exactly
 from sdpcli.verify.lower import check_witness
 from sdpcli.verify.terms import Data
 from sdpcli.verify.upper import check_point
-from sdpcli.verify.verdict import PROVED, Finding, Verdict, refuted, together, verdict_of
+from sdpcli.verify.verdict import PROVED, Finding, Verdict, conditional_ends, refuted, together, verdict_of
 
 THRESHOLD_ROUNDING = Fraction(1, 2**50)
 """Added to eps: a writer computes 1 + eps in floating point, and eps itself is a rounded decimal."""
@@ -34,10 +35,8 @@ STATUSES = {
 }
 
 
-def verify(certificate: Certificate, instance: Chunked) -> Verdict:
-    """Recompute every claim of `certificate` from `instance`, read a range of variables at a time."""
-    if faults := tuple(malformed(certificate)):
-        return Verdict(False, None, 0.0, None, faults)
+def verify_blocks(certificate: Certificate, instance: Chunked) -> Verdict:
+    """Recompute the claims of a well-formed certificate, reading a range of variables at a time."""
     data = Data(instance)
     objective = data.outline.objective
     faults = (*_wrong_status(certificate, objective), *_wrong_objective(certificate, objective))
@@ -51,11 +50,26 @@ def verify(certificate: Certificate, instance: Chunked) -> Verdict:
     entries = 0 if witness is None else sum(part.size for part in witness.packing + witness.covering)
     with using_threads(available_cores()):
         below, above = in_parallel(operator.call, checks, math.inf if entries > LARGE_WITNESS else 0)
-    found = together([*map(refuted, faults), below, above])
-    lower, upper = certificate.lower if below.holds else 0.0, certificate.upper if above.holds else None
-    if (certificate.excess or 1) > 1 + LOOSENESS and above.assurance == "conditional":
-        upper = None
-    return replace(verdict_of(found, lower, upper), objective=objective.bounds(lower, upper))
+        loose = (certificate.excess or 1) > 1 + LOOSENESS and above.is_conditional
+        lower = certificate.lower if below.holds else 0.0
+        upper = certificate.upper if above.holds and not loose else None
+        bounds, whole, value = objective.bounds(lower, upper), PROVED, None
+        if certificate.answer is not None:
+            whole, value = quietly(check_answer)(data, certificate.answer, bounds)
+    found = together([*map(refuted, faults), below, above, whole, _rounding(objective)])
+    ends = below.is_conditional, above.is_conditional and upper is not None
+    conditional = conditional_ends(*ends, objective.rises_with_mu)
+    return replace(verdict_of(found, lower, upper), objective=bounds, conditional=conditional, answer=value)
+
+
+def _rounding(objective: Objective) -> Finding:
+    if objective.is_nearly_exact:
+        return PROVED
+    amounts = {f"{objective.error:.2g}": objective.error}
+    amounts[f"{objective.relative_error:.2g} of its size"] = objective.relative_error
+    widening = " and ".join(text for text, amount in amounts.items() if amount)
+    note = f"The data was rounded to build the instance, so each value of it is widened by {widening}."
+    return Finding(True, notes=(note,))
 
 
 def malformed(certificate: Certificate) -> Iterator[str]:
@@ -119,8 +133,11 @@ def _wrong_objective(certificate: Certificate, objective: Objective) -> Iterator
         ("upper", claimed.upper, high, 1),
     ):
         if isinstance(exact, Fraction) and math.isfinite(stated):
-            room = OBJECTIVE_WIDENING * (abs(exact) + abs(Fraction(objective.offset)))
-            follows = 0 <= outwards * (Fraction(stated) - exact) <= room
+            error = Fraction(objective.error) + Fraction(objective.relative_error) * abs(exact)
+            room = OBJECTIVE_WIDENING * (abs(exact) + abs(Fraction(objective.offset)) + error)
+            # An older release's certificate for the instance has passed over an error that small.
+            least = 0 if objective.is_nearly_exact else error
+            follows = least <= outwards * (Fraction(stated) - exact) <= error + room
         else:
             follows = stated == exact or (stated == outwards * math.inf and outwards * exact > 1e308)
         if not follows:

@@ -1,11 +1,12 @@
 """What the verifier concludes, about one claim and about a whole certificate."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
+from sdpcli.model.certificate import ProvedValue
 from sdpcli.model.instance import Subject
-from sdpcli.model.objective import ObjectiveBounds
+from sdpcli.model.objective import Objective, ObjectiveBounds
 
 Assurance = Literal["proved", "probabilistic", "conditional"]
 
@@ -25,6 +26,11 @@ class Verdict:
         assumptions: all that the verdict takes for granted, or that makes it about another question than
             the file seems to ask. They are among the `notes` too.
         threshold: for `decide`, the mu that was refuted or that x packs within.
+        conditional: the ends that rest on an assumption, among "lower", "upper", "objective.lower" and
+            "objective.upper".
+        unchecked: the certificate's fields that nothing was concluded from.
+        answer: the value of the certificate's whole answer, if it has one and that was confirmed.
+        mu_scale: for an SDPA or MPS file, how the objective follows from mu.
     """
 
     valid: bool | None
@@ -37,6 +43,10 @@ class Verdict:
     assumptions: tuple[str, ...] = field(default=(), compare=False)
     threshold: float | None = field(default=None, compare=False)
     instance: Subject | None = field(default=None, compare=False)
+    conditional: tuple[str, ...] = field(default=(), compare=False)
+    unchecked: tuple[str, ...] = field(default=(), compare=False)
+    answer: ProvedValue | None = field(default=None, compare=False)
+    mu_scale: Objective | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,10 @@ class Finding:
     reasons: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
+
+    @property
+    def is_conditional(self) -> bool:
+        return bool(self.holds) and self.assurance == "conditional"
 
 
 PROVED = Finding(True)
@@ -80,6 +94,29 @@ def together(findings: Iterable[Finding]) -> Finding:
 def verdict_of(found: Finding, lower: float, upper: float | None) -> Verdict:
     assurance = found.assurance if found.holds else None
     return Verdict(found.holds, assurance, lower, upper, found.reasons, found.notes, None, found.assumptions)
+
+
+def rejection(*reasons: str) -> Verdict:
+    return Verdict(False, None, 0.0, None, reasons)
+
+
+def qualified(verdict: Verdict, finding: Finding) -> Verdict:
+    """Return the verdict with one more finding, which can only weaken it."""
+    found = together([finding_of(verdict), finding])
+    return replace(
+        verdict,
+        valid=found.holds,
+        assurance=found.assurance if found.holds else None,
+        reasons=found.reasons,
+        notes=found.notes,
+        assumptions=found.assumptions,
+    )
+
+
+def conditional_ends(below: bool, above: bool, rising: bool) -> tuple[str, ...]:
+    """Name the ends that a conditional bound on mu stands for, in an objective that is `rising` with it."""
+    first, second = ("objective.lower", "objective.upper")[:: 1 if rising else -1]
+    return ("lower", first) * below + ("upper", second) * above
 
 
 def finding_of(verdict: Verdict) -> Finding:

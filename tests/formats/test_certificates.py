@@ -133,7 +133,7 @@ def embedded(**content):
     ("changes", "complaint", "schema_sees_it"),
     [
         ({"format": "other"}, "not a certificate", True),
-        ({"version": 3}, "`version` is 3", True),
+        ({"version": 4}, "`version` is 4", True),
         ({"version": True}, "`version` is true", True),
         ({"status": "great\x1b"}, r"`status` is 'great\\x1b'", True),
         ({"problem": ["optimize"]}, "`problem` is a list", True),
@@ -271,5 +271,6 @@ def test_nonnegative_travels_with_the_certificate(solved):
     origin = read_instance("free.dat-s", nonnegative=True).source
     write_certificate(replace(solved, instance=origin), "c.json")
     assert found("c.json").variables == 2
-    with pytest.raises(InputError, match="--nonnegative"):
-        find_instance(replace(solved, instance=replace(origin, nonnegative=False)), "c.json")
+    assert found("c.json").program.signs_added
+    unsigned = replace(solved, instance=replace(origin, nonnegative=False))
+    assert not find_instance(unsigned, "c.json").program.signs_added

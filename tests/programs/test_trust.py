@@ -15,6 +15,7 @@ from benchmarks import random_programs
 from sdpcli.formats.instances.reduction import recognise
 from sdpcli.model.objective import ObjectiveBounds
 from sdpcli.solver import driver
+from sdpcli.solver.settings import Settings
 from tests.cli.running import invoke
 from tests.conftest import ROOT
 from tests.programs.reference import lp, parsed, rows, sdpa_text
@@ -62,7 +63,7 @@ def test_a_broken_reduction_proves_nothing_false(text, fault, monkeypatch):
     monkeypatch.setattr(recognise, "assemble", broken)
     instance = parsed(text, "f")
     # What the engines find for the reduction is false of the file, and is written as a first release would.
-    found = driver.solve(instance, sdpcli.api.Settings(eps=0.001))
+    found = driver.solve(instance, Settings(eps=0.001))
     false = replace(found, x=instance.file_variables.to_file(found.x, found.upper))
     assert (
         false.status == "optimal"

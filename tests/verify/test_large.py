@@ -136,4 +136,4 @@ def test_a_second_thread_changes_no_verdict(monkeypatch):
     for lower, share, valid in ((0.99, 1.01, True), (1.01, 1.01, False), (0.99, 0.99, False)):
         x = np.full(edges.shape[0], share / 2)
         certificate = cases.claim(instance, lower=lower * optimum, upper=2 * optimum, x=x, witness=witness)
-        assert claims.verify(certificate, instance).valid is valid
+        assert claims.verify_blocks(certificate, instance).valid is valid

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
@@ -23,15 +23,23 @@ from sdpcli.formats.io import source
 from sdpcli.formats.io.output import atomic_write
 from sdpcli.formats.io.source import PathName
 from sdpcli.model.arrays import Array
-from sdpcli.model.certificate import Certificate, Multipliers, Question, SolverReport, Status, Witness
+from sdpcli.model.certificate import (
+    Certificate,
+    Multipliers,
+    Question,
+    SolverReport,
+    Status,
+    WholeAnswer,
+    Witness,
+)
 from sdpcli.model.errors import CertificateError
 from sdpcli.model.objective import Objective, ObjectiveBounds, Sense
 
 __all__ = ["dump_certificate", "find_instance", "parse_certificate", "read_certificate", "write_certificate"]
 
 FORMAT = "sdpcli-certificate"
-VERSIONS = (1, 2)
-"""Version 2 adds multipliers, and is written only where there are some."""
+VERSIONS = (1, 2, 3)
+"""Version 2 adds multipliers, and version 3 a whole answer. The lowest that will do is written."""
 
 
 def read_certificate(path: PathName) -> Certificate:
@@ -72,7 +80,7 @@ def _pieces(certificate: Certificate) -> Iterator[bytes]:
     objective, solver, scale = certificate.objective, certificate.solver, certificate.mu_scale
     fields = {
         "format": FORMAT,
-        "version": 1 if certificate.multipliers is None else 2,
+        "version": _version(certificate),
         "problem": certificate.problem,
         "status": certificate.status,
         "reason": certificate.reason,
@@ -89,12 +97,15 @@ def _pieces(certificate: Certificate) -> Iterator[bytes]:
         },
         "mu_scale": scale
         and {"sense": scale.sense, "scale": float(scale.scale), "offset": float(scale.offset)},
-        "solver": solver and {k: np.asarray(v).tolist() for k, v in asdict(solver).items() if v is not None},
+        "solver": solver and {k: np.asarray(v).tolist() for k, v in solver.stated().items() if v is not None},
     }
     yield b"{\n"
     for key, value in fields.items():
         if value is not None or key not in ("reason", "excess", "mu_scale"):
             yield b' "%s": %s,\n' % (key.encode(), dumps(value))
+    if certificate.answer is not None:
+        yield b' "answer": {"value": %s,\n  "point": ' % dumps(float(certificate.answer.value))
+        yield from (*encode_list(certificate.answer.point), b"},\n")
     yield b' "instance": '
     yield from [b"null"] if certificate.instance is None else encode_source(certificate.instance)
     yield b',\n "x": '
@@ -106,6 +117,12 @@ def _pieces(certificate: Certificate) -> Iterator[bytes]:
     yield b',\n "witness": '
     yield from [b"null"] if certificate.witness is None else _encode_witness(certificate.witness)
     yield b"\n}\n"
+
+
+def _version(certificate: Certificate) -> int:
+    if certificate.answer is not None:
+        return 3
+    return 1 if certificate.multipliers is None else 2
 
 
 def _encode_bound(value: float | None, absent: float) -> float | str | None:
@@ -148,7 +165,7 @@ def _certificate(document: Any) -> Certificate:
         raise CertificateError(f'this is JSON, but not a certificate: it has no "format": "{FORMAT}".')
     if number(version := document.get("version"), "version") not in VERSIONS:
         raise CertificateError(
-            f"`version` is {describe(version)}, and this sdpcli reads versions 1 and 2; "
+            f"`version` is {describe(version)}, and this sdpcli reads versions 1 to 3; "
             "a later one needs a newer sdpcli."
         )
 
@@ -170,8 +187,9 @@ def _certificate(document: Any) -> Certificate:
         instance=optional("instance", decode_source),
         excess=optional("excess", number),
         reason=optional("reason", lambda value, place: expect(value, str, place)),
+        answer=optional("answer", _answer),
     )
-    if version == 1:
+    if version == 1 or (version == 3 and document.get("multipliers") is None):
         return certificate
     multipliers = _multipliers(document.get("multipliers"), "multipliers")
     return replace(
@@ -180,6 +198,12 @@ def _certificate(document: Any) -> Certificate:
         ray=optional("ray", vector),
         mu_scale=optional("mu_scale", _scale),
     )
+
+
+def _answer(value: Any, place: str) -> WholeAnswer:
+    fields = expect(value, dict, place)
+    point = vector(fields.get("point"), f"{place}.point")
+    return WholeAnswer(point, number(fields.get("value"), f"{place}.value"))
 
 
 def _multipliers(value: Any, place: str) -> Multipliers:
@@ -232,6 +256,7 @@ def _solver(value: Any, place: str) -> SolverReport:
         seed if type(seed) is int else int(number(seed, f"{place}.seed")),
         version,
         detail or None,
+        fields.get("conditional_bound") is True,
     )
 
 

@@ -42,11 +42,10 @@ def find_instance(
     certificate names. A large HDF5 file is left on disk, without its labels, unless `whole` is set.
     """
     origin = certificate.instance
-    # Claims in the file's own terms need no reduction. Those about mu do, unless the certificate defines mu.
     options: dict[str, Any] = {
         "format": origin and origin.format,
         "nonnegative": origin is not None and origin.nonnegative,
-        "reduce": certificate.mu_scale is None,
+        "reduce": False,  # claims are about the file as it is written
     }
     read = read_instance if whole else open_chunked
     if override is not None:

@@ -15,7 +15,18 @@ from sdpcli.verify.claims import OBJECTIVE_WIDENING, THRESHOLD_ROUNDING, malform
 from sdpcli.verify.exact import Number, exactly, rounded
 from sdpcli.verify.program.dual import shown
 from sdpcli.verify.program.point import check_feasible, check_ray, is_near_zero, is_too_cheap, objective_at
-from sdpcli.verify.verdict import PROVED, Finding, Verdict, assuming, refuted, together, undecided, verdict_of
+from sdpcli.verify.verdict import (
+    PROVED,
+    Finding,
+    Verdict,
+    assuming,
+    conditional_ends,
+    refuted,
+    rejection,
+    together,
+    undecided,
+    verdict_of,
+)
 
 
 def verify_program(certificate: Certificate, program: Program) -> Verdict:
@@ -24,7 +35,7 @@ def verify_program(certificate: Certificate, program: Program) -> Verdict:
     Without `mu_scale`, those about mu are not looked at.
     """
     if faults := (*malformed(certificate), *_misshapen(certificate, program)):
-        return Verdict(False, None, 0.0, None, faults)
+        return rejection(*faults)
     assert certificate.objective is not None and certificate.multipliers is not None
     low, high = minimised(certificate.objective)
     with np.errstate(all="ignore"):
@@ -38,9 +49,9 @@ def verify_program(certificate: Certificate, program: Program) -> Verdict:
     confirmed = in_file_sense(program, low if below.holds else -math.inf, high if above.holds else math.inf)
     scaled = certificate.mu_scale is not None and not faults
     lower = certificate.lower if below.holds and scaled else 0.0
-    return replace(
-        verdict_of(found, lower, certificate.upper if above.holds and scaled else None), objective=confirmed
-    )
+    upper = certificate.upper if above.holds and scaled else None
+    conditional = conditional_ends(below.is_conditional, above.is_conditional, not program.maximise)
+    return replace(verdict_of(found, lower, upper), objective=confirmed, conditional=conditional)
 
 
 def minimised(bounds: ObjectiveBounds) -> tuple[float, float]:
@@ -149,8 +160,6 @@ def _wrong_status(certificate: Certificate, program: Program, low: float, high: 
         yield f"{claim} the objective's bracket says otherwise."
     elif certificate.problem == "decide":
         yield from wrong_decision(certificate)
-        if certificate.mu_scale is None and status != "unbounded":
-            yield "The certificate decides on mu, but does not say how mu follows from the objective."
     elif status == "infeasible" and low < math.inf:
         yield f"{claim} the objective's bracket is not empty."
     elif status == "optimal" and not (math.isfinite(low) and math.isfinite(high)):
@@ -166,7 +175,7 @@ def _wrong_mu(certificate: Certificate, program: Program, low: float, high: floa
     scale = certificate.mu_scale
     if scale is None:
         return
-    if not scale.scale or ((scale.sense == "min") == (scale.scale > 0)) == program.maximise:
+    if not scale.scale or scale.rises_with_mu == program.maximise:
         yield "`mu_scale` does not make mu fall as the objective improves."
         return
     for name, mu, end, outwards in (

@@ -3,7 +3,7 @@
 import difflib
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import cast
+from typing import Any, cast
 
 from sdpcli.formats.instances import shorthand
 from sdpcli.formats.instances.hdf5.members import Member, StoredArray, StoredCsr, StoredIndices, open_member
@@ -17,12 +17,13 @@ from sdpcli.formats.instances.hdf5.stored import (
 )
 from sdpcli.formats.io import limits
 from sdpcli.model.errors import InputError, InputWarning
+from sdpcli.model.instance import Whole
 from sdpcli.model.objective import Objective, Sense
 from sdpcli.model.text import quoted
 
 FORMAT = "sdpcli-instance"
-VERSIONS = (1, 2)
-"""Version 2 adds `mean` and `objective_dual`, and is written only where one is used."""
+VERSIONS = (1, 2, 3)
+"""Version 2 adds `mean` and `objective_dual`, and version 3 errors that matter. The lowest is written."""
 
 _MEMBERS = {
     "diagonal": ("matrix",),
@@ -38,8 +39,10 @@ _OBJECTIVE = (
     "objective_offset",
     "objective_governs_eps",
     "objective_dual",
+    "rounding_error",
+    "rounding_relative_error",
 )
-_ROOT_ATTRIBUTES = ("format", "version", "variables", "order", *_OBJECTIVE)
+_ROOT_ATTRIBUTES = ("format", "version", "variables", "order", "whole", "whole_total", *_OBJECTIVE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,7 @@ class Layout:
     packing: list[StoredBlock]
     covering: list[StoredBlock]
     objective: Objective
+    whole: Whole | None = None
 
     @property
     def blocks(self) -> list[StoredBlock]:
@@ -71,9 +75,7 @@ def read_layout(root: Node) -> Layout:
         raise InputError(f"the root attribute `format` is {found}; an instance has format = '{FORMAT}'.")
     (version,) = root.extents("version", 1, 0, 2**31)
     if version not in VERSIONS:
-        raise InputError(
-            f"the instance has version {version}, and this sdpcli reads 1 and 2; upgrade sdpcli."
-        )
+        raise InputError(f"the instance has version {version}, and this sdpcli reads 1 to 3; upgrade sdpcli.")
     (variables,) = root.extents("variables", 1, 1, limits.MAX_VARIABLES)
     root.allowance.spend(8 * variables, f"`variables` = {variables:,}")
     for complaint in _misnamed(root, _ROOT_MEMBERS, _ROOT_ATTRIBUTES):
@@ -86,7 +88,7 @@ def read_layout(root: Node) -> Layout:
     order.conclude()
     if version == 1 and any(block.mean != "least" for block in packing + covering):
         raise InputError("a block has the attribute `mean`, which version 1 lacks; set `version` to 2.")
-    return Layout(variables, packing, covering, _objective(root))
+    return Layout(variables, packing, covering, _objective(root), _whole(root))
 
 
 @dataclass
@@ -245,7 +247,16 @@ def _objective(root: Node) -> Objective:
         root.number("objective_offset", 0.0),
         root.flag("objective_governs_eps"),
         root.flag("objective_dual"),
+        root.number("rounding_error", 0.0),
+        root.number("rounding_relative_error", 0.0),
     )
+
+
+def _whole(root: Node) -> Whole | None:
+    kind = root.word("whole")
+    if kind not in (None, "signs", "counts"):
+        raise InputError(f"the root attribute `whole` is {quoted(kind)}; give 'signs' or 'counts'.")
+    return None if kind is None else Whole(cast(Any, kind), root.number("whole_total", 1.0))
 
 
 def _shorthand(root: Node, names: list[str]) -> Layout:

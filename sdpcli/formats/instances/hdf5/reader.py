@@ -145,7 +145,7 @@ def _read(layout: Layout, start: int, stop: int, conditions: bool = True) -> Ins
         tuple(replace(block.read(start, stop), **block.conditions() if conditions else {}) for block in side)
         for side in (layout.packing, layout.covering)
     )
-    return Instance(packing, covering, layout.objective)
+    return Instance(packing, covering, layout.objective, whole=layout.whole)
 
 
 def _labels(root: Node) -> list[str] | None:

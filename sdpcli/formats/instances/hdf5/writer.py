@@ -34,14 +34,18 @@ def write_hdf5(instance: Instance, file: BinaryIO) -> None:
 
 
 def _write_instance(root: Any, instance: Instance) -> None:
-    version = 2 if instance.has_means or instance.objective.dual else 1
-    root.attrs.update(format=FORMAT, version=version, variables=instance.variables)
+    root.attrs.update(format=FORMAT, version=_version(instance), variables=instance.variables)
     if (objective := instance.objective) != Objective():
         root.attrs["objective_sense"] = objective.sense
         root.attrs.update(objective_scale=objective.scale, objective_offset=objective.offset)
         root.attrs["objective_governs_eps"] = int(objective.governs_eps)
         if objective.dual:
             root.attrs["objective_dual"] = 1
+        if objective.error or objective.relative_error:
+            root.attrs["rounding_error"] = objective.error
+            root.attrs["rounding_relative_error"] = objective.relative_error
+    if instance.whole is not None:
+        root.attrs.update(whole=instance.whole.kind, whole_total=instance.whole.total)
     for side, blocks in (("packing", instance.packing), ("covering", instance.covering)):
         for index, block in enumerate(blocks):
             _write_block(root.require_group(side).create_group(str(index)), block)
@@ -52,6 +56,12 @@ def _write_instance(root: Any, instance: Instance) -> None:
         group.attrs["kind"] = instance.application.kind
         for name, value in instance.application.data.items():
             _write(group, name, value)
+
+
+def _version(instance: Instance) -> int:
+    if not instance.objective.is_nearly_exact:
+        return 3
+    return 2 if instance.has_means or instance.objective.dual else 1
 
 
 class _Patient:

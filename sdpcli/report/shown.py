@@ -1,0 +1,132 @@
+"""What `show`, `solve` and `sdpcli.answer` say of a certificate. All of it comes from the verdict."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from sdpcli.apps.answer import Answer, AtLeast, AtMost, Fact, Proof
+from sdpcli.apps.explain import explain
+from sdpcli.model.certificate import Certificate, ProvedAnswer, ProvedValue, WholeAnswer
+from sdpcli.model.errors import InputError
+from sdpcli.model.instance import Instance
+from sdpcli.programs.migration import verified
+from sdpcli.report.numbers import at_least, at_most, marked
+from sdpcli.report.summary import Field, bound_fields
+from sdpcli.report.verdicts import confirmed_bounds, outcome, remarks, unchecked_fields
+from sdpcli.verify import Verdict
+from sdpcli.verify.answers import prove_answer
+from sdpcli.verify.fields import confirmed
+from sdpcli.verify.verdict import Finding, qualified
+
+RANDOMISED = Finding(
+    True,
+    "probabilistic",
+    notes=("The whole answer's block is too large to factor: a randomised test passed.",),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """`claims` are what is confirmed of the certificate, with the whole answer that is shown.
+
+    Without an instance there is no verdict, and the fields say that nothing is checked. `is_refused` says
+    that the certificate is rejected, and its x with it.
+    """
+
+    verdict: Verdict | None
+    claims: Certificate
+    answer: Answer
+    fields: list[Field]
+    is_refused: bool = False
+
+
+def shown(
+    certificate: Certificate,
+    instance: Instance | None,
+    *,
+    plain: bool = False,
+    runs: int | None = None,
+    seed: int | None = None,
+) -> Shown:
+    """Verify the certificate, and explain what is confirmed. `runs` or a `seed` asks for a new rounding."""
+    if instance is None:
+        return _unchecked(certificate, runs)
+    _require_match(certificate, instance)
+    verdict = verified(certificate, instance)
+    claims = confirmed(certificate, verdict)
+    said = [("status", _status(certificate, claimed=not verdict.valid)), ("verdict", outcome(verdict))]
+    has_point = verdict.upper is not None and instance.program is None
+    if verdict.valid is False and not has_point:
+        return Shown(verdict, claims, Answer([]), said + remarks(verdict), is_refused=True)
+    if verdict.valid is None and not has_point:  # no application can say what such an x is worth
+        plain, runs = True, None
+
+    proof = _proof(claims, instance, verdict, again=runs is not None or seed is not None)
+    answer = explain(claims, instance, proof, plain=plain, runs=runs, seed=seed or 0)
+    if (whole := answer.proved) is not None:
+        claims = replace(claims, answer=WholeAnswer(whole.point, whole.value))
+        verdict = replace(
+            verdict, answer=ProvedValue(whole.value, whole.lower, whole.upper, whole.efficiency)
+        )
+        verdict = qualified(verdict, RANDOMISED) if whole.randomised else verdict
+    fields = [said[0], ("verdict", outcome(verdict)), *remarks(verdict), *_why_stopped(certificate)]
+    if plain or claims.x is None or instance.application is None:
+        fields += [] if verdict.instance is None else [("instance", verdict.instance.description)]
+        fields += confirmed_bounds(claims, verdict)
+    return Shown(
+        verdict, claims, answer, [*fields, *map(_sentence, answer.facts), *unchecked_fields(verdict)]
+    )
+
+
+def _require_match(certificate: Certificate, instance: Instance) -> None:
+    variables = instance.variables if instance.program is None else instance.program.variables
+    if certificate.x is not None and len(certificate.x) != variables:
+        raise InputError(
+            f"the certificate has {len(certificate.x):,} variables and the instance has {variables:,}; "
+            "give the instance that was solved."
+        )
+
+
+def _proof(claims: Certificate, instance: Instance, verdict: Verdict, again: bool) -> Proof:
+    ends, value = verdict.objective, verdict.answer
+    assert ends is not None
+    low = AtLeast(ends.lower, "objective.lower" in verdict.conditional)
+    high = AtMost(ends.upper, "objective.upper" in verdict.conditional)
+    stored = None
+    if value is not None and claims.answer is not None and not again:
+        point = claims.answer.point.astype(int)
+        stored = ProvedAnswer(value.value, value.lower, value.upper, value.efficiency, point)
+    return Proof((low, high), partial(prove_answer, instance, ends), stored)
+
+
+def _unchecked(certificate: Certificate, runs: int | None) -> Shown:
+    answer = explain(certificate, None, None, runs=runs)
+    fields = [
+        ("status", _status(certificate, claimed=True)),
+        ("verdict", "unchecked, for want of the instance"),
+        *_why_stopped(certificate),
+        *((name, f"{text} (unchecked)") for name, text in bound_fields(certificate)),
+        *map(_sentence, answer.facts),
+    ]
+    return Shown(None, certificate, answer, fields)
+
+
+def _status(certificate: Certificate, claimed: bool) -> str:
+    if claimed:
+        return f"claimed {certificate.status}"
+    threshold = f", threshold {certificate.mu or 1:g}" * (certificate.problem == "decide")
+    return f"{certificate.status} (eps {certificate.eps:g}{threshold})"
+
+
+def _why_stopped(certificate: Certificate) -> list[Field]:
+    if certificate.status != "stopped" or not certificate.reason:
+        return []
+    return [("stopped as", f"{certificate.reason} (unchecked)")]
+
+
+def _sentence(fact: Fact) -> Field:
+    def text(part: str | float | AtLeast | AtMost) -> str:
+        if isinstance(part, AtLeast | AtMost):
+            return marked((at_least if isinstance(part, AtLeast) else at_most)(part.value), part.conditional)
+        return part if isinstance(part, str) else f"{part:.6g}"
+
+    return fact[0], "".join(map(text, fact[1:]))
