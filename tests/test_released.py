@@ -1,4 +1,4 @@
-"""What version 0.1.0 wrote still opens, and its true claims are still accepted."""
+"""What versions 0.1.0 and 0.3.0 wrote still opens, and their true claims are still accepted."""
 
 import pytest
 
@@ -6,7 +6,7 @@ import sdpcli
 from tests.cli.running import invoke
 from tests.conftest import ROOT
 
-FROZEN = ROOT / "tests" / "released" / "v1"
+FROZEN = ROOT / "tests" / "released"
 WITH_EXCESS = ("equality.mps", "limits.h5", "robust-mean.h5")
 OPTIMA = {
     "arrays.npz": 1.25,
@@ -33,21 +33,26 @@ OPTIMA = {
 }
 
 
-@pytest.mark.parametrize("path", sorted(FROZEN.glob("*.json")), ids=lambda path: path.stem)
+def name(path):
+    return f"{path.parent.name}-{path.stem}"
+
+
+@pytest.mark.parametrize("path", sorted(FROZEN.glob("*/*.json")), ids=name)
 def test_a_certificate_is_still_accepted(path):
     claimed, verdict = sdpcli.read_certificate(path), sdpcli.verify(path)
     assert verdict.valid and verdict.lower == claimed.lower
-    if path.stem in WITH_EXCESS:
+    if path.parent.name == "v1" and path.stem in WITH_EXCESS:
         assert (verdict.assurance, verdict.upper) == ("conditional", None)
         assert "assumes limits looser" in verdict.assumptions[0]
     else:
-        assert (verdict.assurance, verdict.upper) == ("proved", claimed.upper)
+        assurance = "conditional" if path.stem == "limits.h5" else "proved"  # an equality leaves x no room
+        assert (verdict.assurance, verdict.upper) == (assurance, claimed.upper)
     if path.stem in OPTIMA:
         assert verdict.objective.lower <= OPTIMA[path.stem] <= verdict.objective.upper
     assert invoke("show", path).exit_code == 0
 
 
-@pytest.mark.parametrize("path", sorted(FROZEN.glob("*.*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(FROZEN.glob("*/*.*.json")), ids=name)
 def test_an_instance_is_solved_on_from_its_old_certificate(path):
     old = sdpcli.read_certificate(path)
     new = sdpcli.optimize(path.with_suffix(""), 0.01, start=old)

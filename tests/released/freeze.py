@@ -1,6 +1,7 @@
 """Write small instances and their certificates with the installed sdpcli: python freeze.py FOLDER.
 
-The folder `v1` was written this way by commit c120867, and stays as it is. The optima are worked out in
+The folder `v1` was written this way by commit c120867, and `v2` by c02f95f. Both stay as they are.
+The first release lacked the kinds in `LATER`. The optima are worked out in
 `tests/test_released.py`. It uses only the command line, so that it runs against any release.
 """
 
@@ -52,6 +53,12 @@ MADE = {
     "robust-mean": ["readings.csv", "--outliers", "0.1"],
     "setcover": ["fano.txt"],
 }
+LATER = {
+    "plan": ["design", "runs.csv", "--criterion=D", "--runs=12", "--max-repeats=2"],
+    "ellipsoid": ["ellipsoid", "readings.csv"],
+    "qubo": ["qubo", "portfolio.qubo"],
+    "knockoffs": ["knockoffs", "covariance.csv"],
+}
 VARIANTS = {
     "embedded": ["optimize", "cut.dat-s", "--embed"],
     "nonnegative": ["optimize", "unsigned.mps", "--nonnegative"],
@@ -75,9 +82,9 @@ def main(folder):
     scipy.io.savemat(folder / "matlab.mat", arrays)
     shutil.copy(SAMPLES / "mixed.h5", folder / "blocks.h5")
     sdpcli("convert", "equality.mps", "limits.h5")
-    for kind, words in MADE.items():
+    for name, (kind, *words) in ({kind: [kind, *words] for kind, words in MADE.items()} | LATER).items():
         inputs = [SAMPLES / "inputs" / word if word[0].isalpha() else word for word in words]
-        sdpcli("make", kind, *inputs, "-o", f"{kind}.h5")
+        sdpcli("make", kind, *inputs, "-o", f"{name}.h5")
     for path in sorted(folder.iterdir()):
         sdpcli("optimize", path.name, "--eps", "0.01", "-o", f"{path.name}.json")
     for name, words in VARIANTS.items():

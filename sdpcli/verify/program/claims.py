@@ -28,6 +28,9 @@ from sdpcli.verify.verdict import (
     verdict_of,
 )
 
+OFFSET_ROUNDING = Fraction(1, 2**47)
+"""The share of the scale's offset that a writer may have lost, in going between mu and the objective."""
+
 
 def verify_program(certificate: Certificate, program: Program) -> Verdict:
     """Recompute every claim about the file's objective.
@@ -186,7 +189,8 @@ def _wrong_mu(certificate: Certificate, program: Program, low: float, high: floa
             continue
         value = value_at(scale, exactly(mu)) * int(program.turn)
         if isinstance(value, Fraction) and math.isfinite(end):
-            room = OBJECTIVE_WIDENING * (abs(value) + abs(Fraction(scale.offset)))
+            offset = Fraction(scale.offset) * int(program.turn)
+            room = OBJECTIVE_WIDENING * abs(value - offset) + OFFSET_ROUNDING * abs(offset)
             follows = outwards * (value - Fraction(end)) >= -room
         else:
             follows = outwards * value >= outwards * end
