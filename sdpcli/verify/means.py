@@ -20,7 +20,7 @@ import scipy.linalg as la
 from sdpcli.model.arrays import Array
 from sdpcli.model.precision import WIDEST
 from sdpcli.verify.balls import Ball, ball
-from sdpcli.verify.exact import Number, fraction
+from sdpcli.verify.exact import Exact, Number, fraction
 from sdpcli.verify.terms import Frame
 
 Range = tuple[Number, Number]
@@ -31,6 +31,9 @@ RIDGE = 1e-10
 
 EXTENDED_UP_TO = 400
 """Rows up to which products are worth making in extended precision, for which there is no BLAS."""
+
+EXACT_UP_TO, CANCELLED = 64, 100
+"""Up to these rows, a product is made exactly if its terms exceed its entries by more than this factor."""
 
 
 def precisions(frame: Frame, affordable: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -48,12 +51,12 @@ def mean(frame: Frame, matrix: Ball, dtype: Any) -> Range:
 
 def _mean(frame: Frame, matrix: Ball, dtype: Any) -> Range:
     bound, root = frame.enclosed_bound(dtype).dense(), _whitener(matrix.mid, dtype)
-    if root is None or (near := _near_identity(root @ matrix @ root.T)) is None:
+    if root is None or (near := _near_identity(_product(root, matrix) @ root.T)) is None:
         return UNKNOWN
     if not (scale := _determinant_root(bound, dtype))[0] > 0:
         return UNKNOWN
     if frame.mean == "harmonic":
-        trace = (root @ bound).dots(root).sums()
+        trace = _product(root, bound).dots(root).sums()
         if not 0 < trace.lower <= trace.upper < math.inf:
             return UNKNOWN
         return _times(near, (len(root.mid) / fraction(trace.upper), len(root.mid) / fraction(trace.lower)))
@@ -82,7 +85,7 @@ def _gram_root(factor: Array, dtype: Any) -> Range:
     triangle = np.asarray(np.linalg.qr(factor.T.astype(float), mode="r"))
     if (root := _lower_inverse(triangle.T, dtype)) is None:
         return UNKNOWN
-    image = root @ Ball(factor)
+    image = _product(root, Ball(factor))
     if (near := _near_identity(image @ image.T)) is None:
         return UNKNOWN
     return _times(near, _inverse(_diagonal_mean(root)))
@@ -95,12 +98,12 @@ def _squared_nuclear_norm(bound: Ball, factor: Ball, dtype: Any) -> Range:
     """
     if (root := _whitener(bound.mid, dtype)) is None:
         return UNKNOWN
-    image = bound @ factor
+    image = _product(factor.T, bound).T
     if not np.isfinite(guess := (root.mid @ image.mid).astype(float)).all():
         return UNKNOWN
     outer, _, inner = la.svd(guess, lapack_driver="gesvd")
     left, right = ball(outer.T @ root.mid, dtype), ball(inner, dtype)
-    nears = _near_identity(left @ bound @ left.T), _near_identity(right @ right.T)
+    nears = _near_identity(_product(left, bound) @ left.T), _near_identity(right @ right.T)
     if nears[0] is None or nears[1] is None:
         return UNKNOWN
     core = left @ image @ right.T
@@ -115,24 +118,44 @@ def _squared_nuclear_norm(bound: Ball, factor: Ball, dtype: Any) -> Range:
 def _determinant_root(matrix: Ball, dtype: Any) -> Range:
     """Enclose the n-th root of the determinant of a definite matrix."""
     root = _whitener(matrix.mid, dtype)
-    if root is None or (near := _near_identity(root @ matrix @ root.T)) is None:
+    if root is None or (near := _near_identity(_product(root, matrix) @ root.T)) is None:
         return UNKNOWN
     return _times(near, _inverse(_diagonal_mean(root)))
 
 
 def _whitener(matrix: Array, dtype: Any) -> Ball | None:
-    """Guess the inverse of a Cholesky factor. In extended precision, a second pass corrects the first."""
-    root, nearly = None, matrix
-    for _ in range(1 if dtype == np.float64 else 2):
-        try:
-            lower = np.linalg.cholesky(nearly.astype(float))
-        except np.linalg.LinAlgError:
-            return None
-        if (step := _lower_inverse(lower, dtype)) is None:
-            return None
-        root = step if root is None else Ball(np.tril(step.mid @ root.mid))
-        nearly = root.mid @ matrix @ root.mid.T
-    return root
+    """Guess the inverse of a Cholesky factor. Given accurate products, a second pass corrects the first."""
+    root = _inverse_factor(matrix, dtype)
+    if root is None or (dtype == np.float64 and len(matrix) > EXACT_UP_TO):
+        return root
+    step = _inverse_factor(_product(root, Ball(matrix)).mid @ root.mid.T, dtype)
+    return None if step is None else Ball(np.tril(step.mid @ root.mid))
+
+
+def _inverse_factor(matrix: Array, dtype: Any) -> Ball | None:
+    try:
+        return _lower_inverse(np.linalg.cholesky(matrix.astype(float)), dtype)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _product(left: Ball, matrix: Ball) -> Ball:
+    """Enclose `left` @ `matrix`. A whitener's product cancels by the root of the condition number."""
+    plain = left @ matrix
+    if plain.mid.dtype != np.float64 or len(matrix.mid) > EXACT_UP_TO:
+        return plain
+    sizes = abs(left.mid) @ abs(matrix.mid)
+    cancelled = (sizes.max(axis=0) > CANCELLED * abs(plain.mid).max(axis=0)).any()
+    if not (cancelled and sizes.max() < 1e300 and np.isfinite(plain.radius).all()):
+        return plain
+    first, second = Exact.of(left.mid), Exact.of(matrix.mid)
+    mid = Exact(first.integers @ second.integers, first.exponent + second.exponent).fractions().astype(float)
+    found = Ball(mid, np.finfo(float).eps * abs(mid) + np.finfo(float).tiny)
+    if left.radius is not None:
+        found += Ball(np.zeros_like(left.mid), left.radius) @ matrix
+    if matrix.radius is not None:
+        found += Ball(left.mid) @ Ball(np.zeros_like(matrix.mid), matrix.radius)
+    return found
 
 
 def _lower_inverse(lower: Array, dtype: Any) -> Ball | None:

@@ -1,40 +1,57 @@
 """Inner products and matrix inequalities in fractions: the last resort for a small instance."""
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix, to_dense
+from sdpcli.model.arrays import Array, to_dense
 from sdpcli.model.directions import orthogonal
-from sdpcli.verify.exact import Exact, times
+from sdpcli.verify.exact import EXACT_TERMS, Exact, times
 from sdpcli.verify.terms import Data, Frame, Outer, Table
 
 MOST_PRODUCTS = 300_000
 """About a second's worth."""
 
+FRACTION, ENTRY = 16, 4
+"""What a step in fractions, and an entry of a table, cost in products of integers."""
+
 MOST_ROWS = 40
 """The size up to which a matrix inequality is settled exactly."""
 
 
+@dataclass(frozen=True)
+class Gram:
+    """The matrix `integers` * `scale`."""
+
+    integers: Array
+    scale: Fraction
+
+
 def affordable(data: Data, parts: list[Array]) -> bool:
-    """Whether `gram`, `inner` and `mass` on all blocks take at most `MOST_PRODUCTS`."""
-    work = sum(len(p) ** 2 * (p[0].size + len(f.ignore) + 1) for f, p in zip(data.frames, parts, strict=True))
-    for _, blocks in data.ranges(data.frames) if work <= MOST_PRODUCTS else ():
+    """Whether `gram`, `inner` and `mass` on all blocks take at most `EXACT_TERMS`."""
+    pairs = list(zip(data.frames, parts, strict=True))
+    in_fractions = FRACTION * data.variables * len(pairs)
+    in_fractions += FRACTION * sum(part.size * len(frame.ignore) for frame, part in pairs)
+    work = in_fractions + sum(len(part) ** 2 * (part[0].size + 1) for part in parts)
+    for _, blocks in data.ranges(data.frames) if work <= EXACT_TERMS else ():
         work += sum(
-            b.vectors.size * b.vectors.shape[1] if isinstance(b, Outer) else b.table.size for b in blocks
+            b.vectors.size * b.vectors.shape[1] if isinstance(b, Outer) else ENTRY * b.table.size
+            for b in blocks
         )
-    return work <= MOST_PRODUCTS
+    return work <= EXACT_TERMS
 
 
-def gram(frame: Frame, part: Array) -> Array:
+def gram(frame: Frame, part: Array) -> Gram:
     """Return the matrix that `part` stands for, projected off the ignored directions."""
-    exact = Exact.of(part).fractions()
+    exact = Exact.of(part)
+    scale = Fraction(2) ** exact.exponent
     if part.ndim == 1:
-        return np.diag(exact)
-    exact = projected(frame, exact)
-    return exact @ exact.T
+        return Gram(np.diag(exact.integers), scale)
+    columns, multiple = _whole(projected(frame, exact.integers))
+    return Gram(columns @ columns.T, (scale / multiple) ** 2)
 
 
 def projected(frame: Frame, columns: Array) -> Array:
@@ -44,19 +61,23 @@ def projected(frame: Frame, columns: Array) -> Array:
     return columns
 
 
-def inner(block: Outer | Table, matrix: Array) -> Array:
+def inner(block: Outer | Table, matrix: Gram) -> Array:
     """Return <A_i, `matrix`> for each i."""
     if isinstance(block, Table):
-        return _times(block.table.T, matrix[block.row, block.col])
-    each = np.zeros(block.variables, object)
-    for owner, (columns, values) in zip(block.owner, _rows(block.vectors), strict=True):
-        each[owner] += values @ matrix[np.ix_(columns, columns)] @ values if len(values) else 0
-    return each
+        entries = Exact(matrix.integers[block.row, block.col], 0)
+        return times(block.table.T, entries).fractions() * matrix.scale
+    vectors, each = sp.csr_array(block.vectors), np.zeros(block.variables, object)
+    exact = Exact.of(vectors.data)
+    for owner, start, stop in zip(block.owner, vectors.indptr, vectors.indptr[1:], strict=False):
+        columns, values = vectors.indices[start:stop], exact.integers[start:stop]
+        each[owner] += values @ matrix.integers[np.ix_(columns, columns)] @ values if stop > start else 0
+    return Exact(each, 2 * exact.exponent).fractions() * matrix.scale
 
 
-def mass(frame: Frame, matrix: Array) -> Fraction:
+def mass(frame: Frame, matrix: Gram) -> Fraction:
     """Return <B, `matrix`>."""
-    return Fraction(_times(frame.bound.reshape((1, -1)), matrix.ravel())[0])
+    entries = Exact(matrix.integers.ravel(), 0)
+    return Fraction(times(frame.bound.reshape((1, -1)), entries).fractions()[0] * matrix.scale)
 
 
 def total(data: Data, frame: Frame, x: Array) -> Array | None:
@@ -81,8 +102,7 @@ def total(data: Data, frame: Frame, x: Array) -> Array | None:
 
 def is_semidefinite(matrix: Array) -> bool:
     """Decide a symmetric matrix of fractions, by Bareiss's elimination in integers."""
-    multiple = math.lcm(*(entry.denominator for entry in matrix.flat))
-    rest, before = np.frompyfunc(int, 1, 1)(matrix * multiple), 1
+    rest, before = _whole(matrix)[0], 1
     while len(rest):
         pivot, column, rest = rest[0, 0], rest[1:, 0], rest[1:, 1:]
         if pivot < 0 or (pivot == 0 and column.any()):
@@ -92,11 +112,7 @@ def is_semidefinite(matrix: Array) -> bool:
     return True
 
 
-def _times(matrix: Matrix, vector: Array) -> Array:
-    return np.array([sum(values * vector[columns]) for columns, values in _rows(matrix)], object)
-
-
-def _rows(matrix: Matrix) -> list[tuple[Array, Array]]:
-    matrix = sp.csr_array(matrix)
-    values, ends = Exact.of(matrix.data).fractions(), matrix.indptr[1:-1]
-    return list(zip(np.split(matrix.indices, ends), np.split(values, ends), strict=True))[: matrix.shape[0]]
+def _whole(matrix: Array) -> tuple[Array, int]:
+    """Return the least multiple of a matrix of fractions that has whole entries, and the factor."""
+    multiple = math.lcm(*(entry.denominator for entry in matrix.flat))
+    return np.frompyfunc(int, 1, 1)(matrix * multiple), multiple
