@@ -4,10 +4,12 @@ import numpy as np
 import scipy.sparse as sp
 
 import sdpcli
+from sdpcli.backends.pencil import MatrixPencil
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.checks import checked
 from sdpcli.model.instance import Instance
 from sdpcli.solver.driver import solve
+from sdpcli.solver.engines.multipliers import MultiplierMethod
 from sdpcli.solver.settings import Settings
 from tests.verify.cases import covering, cycle, hypercube, packing
 
@@ -29,6 +31,33 @@ def solved(instance, optimum=None, eps=0.01, engine=None, **options):
     certificate = proved(instance, run(instance, engine, eps, **options))
     assert optimum is None or certificate.lower <= optimum * (1 + 1e-9) <= certificate.upper * (1 + 2e-9)
     return certificate
+
+
+def watch_precision(monkeypatch, pencil, is_single):
+    """Return the set that gathers, for each factorisation, whether it confirms and whether it `is_single`."""
+    seen, confirming = set(), []
+    factor, confirmed_top = pencil.factor, pencil.confirmed_top
+
+    def watched_factor(self, level):
+        definite = factor(self, level)
+        seen.add((self in confirming, is_single(self)))
+        return definite
+
+    def watched_top(self, *arguments):
+        confirming.append(self)
+        return confirmed_top(self, *arguments)
+
+    monkeypatch.setattr(pencil, "factor", watched_factor)
+    monkeypatch.setattr(pencil, "confirmed_top", watched_top)
+    return seen
+
+
+def proved_despite_low_tops(monkeypatch, instance, eps):
+    """Let every estimate of a top fall short, so that only the test of definiteness keeps a claim true."""
+    exact = MatrixPencil.factored_top
+    monkeypatch.setattr(MatrixPencil, "factored_top", lambda self: exact(self) * (1 - eps / 10))
+    found = run(instance, MultiplierMethod, eps, max_iterations=100)
+    assert proved(checked(instance), found, found.status).upper < np.inf
 
 
 def connectivity(edges):

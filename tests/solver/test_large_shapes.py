@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from sdpcli.backends import tuning
 from sdpcli.backends.choice import choose
-from sdpcli.backends.dense import share_sums
+from sdpcli.backends.dense import DensePencil, share_sums
 from sdpcli.linalg.tall import Tall
 from sdpcli.model.arrays import to_dense
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
@@ -17,7 +17,15 @@ from sdpcli.solver.engines.interior import InteriorPoint
 from sdpcli.solver.engines.lowrank import LowRank
 from sdpcli.solver.engines.multipliers import MultiplierMethod
 from sdpcli.solver.presolve import joining
-from tests.solver.support import CLOSED_FORMS, polynomial_design, proved, run, solved
+from tests.solver.support import (
+    CLOSED_FORMS,
+    polynomial_design,
+    proved,
+    proved_despite_low_tops,
+    run,
+    solved,
+    watch_precision,
+)
 from tests.solver.test_lowrank import cut_bound, cycle
 from tests.solver.test_lowrank import instance as cut
 from tests.verify.cases import as_kind, spectrum
@@ -75,8 +83,11 @@ def test_single_precision_does_not_enter_a_claim(monkeypatch):
     monkeypatch.setattr(tuning, "SINGLE_FROM", 0)
     monkeypatch.setattr(tuning, "SINGLE_ROWS", 0)
     monkeypatch.setattr(tuning, "EIGENVALUES_UP_TO", 0)
-    solved(polynomial_design(4, 300), 129, 1e-4, MultiplierMethod)
+    seen = watch_precision(monkeypatch, DensePencil, lambda p: bool(p._single) or p._root.dtype == np.float32)
+    solved(design := polynomial_design(4, 300), 129, 1e-4, MultiplierMethod)
     solved(*CLOSED_FORMS["diagonal scaling"], 1e-4, MultiplierMethod)
+    assert seen == {(False, True), (False, False), (True, False)}
+    proved_despite_low_tops(monkeypatch, design, 1e-4)
 
 
 def test_blocks_of_the_same_vectors_form_their_sum_once(monkeypatch):

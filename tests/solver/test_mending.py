@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 from sdpcli.backends import tuning
 from sdpcli.backends.choice import choose
+from sdpcli.backends.sketched import FactorisedPencil
 from sdpcli.linalg.conjugate_gradients import Relaxed
 from sdpcli.linalg.tall import Tall
 from sdpcli.model.arrays import to_dense
@@ -26,7 +27,7 @@ from sdpcli.solver.engines.multipliers.sides import SidePair, side_of
 from sdpcli.solver.presolve.joining import Joined
 from tests.backends.test_backends import BACKENDS, example
 from tests.kernels.support import diagonal_places
-from tests.solver.support import connectivity, solved
+from tests.solver.support import connectivity, proved_despite_low_tops, solved, watch_precision
 from tests.solver.test_large_shapes import sensors
 from tests.verify.cases import cycle, hypercube, spectrum
 
@@ -183,4 +184,7 @@ def test_a_sketch_in_single_precision_does_not_enter_a_claim(eps, monkeypatch):
     sizes = np.linspace(1, 4, 300)
     edges = sp.csr_array(cycle(300) * sizes[:, None])
     instance = Instance((DiagonalBlock(sizes[None] ** 2),), connectivity(edges).covering)
+    seen = watch_precision(monkeypatch, FactorisedPencil, lambda pencil: pencil.precision == np.float32)
     solved(instance, 300 / (2 - 2 * np.cos(2 * np.pi / 300)), eps, MultiplierMethod)
+    assert seen == {(False, True), (False, False), (True, False)}
+    proved_despite_low_tops(monkeypatch, instance, eps)
