@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from sdpcli.backends import tuning
 from sdpcli.backends.choice import Choice, choose
+from sdpcli.backends.iterative import IterativePencil
 from sdpcli.backends.pencil import Pencil
 from sdpcli.kernels.threads import in_parallel
 from sdpcli.model.instance import Instance
@@ -23,6 +25,13 @@ class Backends:
             work = sum(sorted(block.nbytes for block in blocks)[:-1])  # what a second thread could take
             self._choices = in_parallel(partial(choose, margin=self._margin), blocks, work)
         return self._choices
+
+    @property
+    def are_quick(self) -> bool:
+        """Whether a point is confirmed at once, however narrow the margin."""
+        confirming = [choice.exact or choice for choice in self.choices]
+        iterates = any(choice.name == IterativePencil.name for choice in confirming)
+        return not iterates and sum(choice.nanoseconds for choice in confirming) < tuning.QUICK_NANOSECONDS
 
     def pencils(self, pulse: Callable[[], None], *, confirming: bool = False) -> list[Pencil]:
         """Return a new pencil for each block, packing first."""

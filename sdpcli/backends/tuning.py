@@ -6,6 +6,7 @@ USUAL_COLUMNS = 64  # the columns that the sketch of an expander has at the defa
 LEAST_SOLVE_STEPS = 50  # conjugate gradient steps in an evaluation on an expander; a mesh needs more
 TESTING = 0.05  # the evaluations that an iterative test of a point costs, at a margin of 1
 CONFIRMING_NANOSECONDS = 5e8  # the longest factorisation that may take its place
+QUICK_NANOSECONDS = 1e7  # the cost of an evaluation up to which a stopped solve keeps to the usual margin
 LARGEST_TILE, MOST_PADDING = 24, 2.5  # beyond these rows a tile, or rows with padding a row, batches lose
 
 # Sketches.
@@ -40,10 +41,13 @@ MAX_TOP_STEPS = 240  # Lanczos steps on the slack itself, each of which stores a
 TOP_STEPS = 16  # those between two looks
 TOP_STEP = 0.3  # the last change of level, in roots of the accuracy
 MAX_CONFIRM_STEPS = 20_000  # enough to confirm a least eigenvalue of about 1e-6 of the greatest
-EXTENDED_WORK = 1e9  # the multiply-adds up to which a checker can afford extra digits
+
+# A checker.
+EXTENDED_WORK = 1e9  # the multiply-adds up to which it can afford extra digits
+EXTENDED_ROWS, EXACT_ROWS = 400, 64  # the same for the rows of a block with a mean, and for exact products
+EXACT_WORK = 1.6e7  # the products up to which it can settle a witness without a mean in integers
+MOST_SUMMED = 20_000  # it adds vectors in pieces, so its rounding stops growing at about this many
 
 # The width.
 WHITENED_UP_TO = 2000  # a larger matrix bound is too costly to diagonalise, and its diagonal stands for it
 DENSE_UP_TO = 300  # for one matrix of larger support or rank, Lanczos is quicker than a full reduction
-EXTENDED_ROWS = 400  # the same for the rows of a block with a mean
-MOST_SUMMED = 20_000  # a checker adds vectors in pieces, so its rounding stops growing at about this many

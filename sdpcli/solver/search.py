@@ -1,6 +1,7 @@
 """What engines see of a solve: the best estimates so far, and the way to offer better ones."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
@@ -24,6 +25,9 @@ MARGIN_SHARE, LEAST_MARGIN = 1 / 200, 1e-8
 
 FIRST_POINT = 10
 """How many times longer a stopped solve may spend on its point, if it would have none otherwise."""
+
+FALLBACKS = 4
+"""How many earlier offers are kept, at gaps that halve, in case the best point fails its confirmation."""
 
 MOST_LOST = 3
 """Witnesses in a row that may be lost on the way back through presolve, before the search gives up."""
@@ -55,6 +59,7 @@ class Search:
         self.start: Array | None = None
         self.guide: Array | None = None  # the last x that was offered, even if it broke a limit
         self.best_point: Point | None = None
+        self._fallbacks: deque[Point] = deque(maxlen=FALLBACKS)
         self.best_witness: Witness | None = None
         self.lower, self.upper = 0.0, math.inf
         self.surcharge = 0.0  # what the last confirmation added to an estimate, beyond the margins
@@ -104,6 +109,11 @@ class Search:
             met = self.limits.met_by(point, self.margin, self.pulse)
             if met is not None and (upper := met.upper * (1 + self.surcharge)) < self.upper:
                 self.best_point, self.upper, self._point_pending = met, upper, True
+                if (
+                    not self._fallbacks
+                    or 2 * (met.upper - self.lower) < self._fallbacks[-1].upper - self.lower
+                ):
+                    self._fallbacks.append(met)
 
     def offer_witness(self, witness: Witness, lower: float) -> None:
         if lower > self.lower:
@@ -150,11 +160,12 @@ class Search:
             if self.clock.seconds > deadline:
                 raise Stopped
 
-        gap = self.upper / self.lower - 1 if self.lower > 0 else math.inf
         surcharge = self.surcharge
         with suppress(Stopped):
-            # While the gap is wide, a wide margin costs little and is much quicker to confirm.
-            self._confirm_point(max(self.margin, MARGIN_SHARE * min(gap, 1.0)), pulse)
+            self._confirm_point(self._margin_in_haste(), pulse)
+            for point in reversed(self._fallbacks):
+                self._fall_back_on(point, pulse)
+            self._fallbacks = deque(maxlen=FALLBACKS)
         self.surcharge = surcharge
 
     def confirmed_aside(self, seconds: float) -> Claims:
@@ -172,6 +183,20 @@ class Search:
         )
         self.claims = self.claims.joined(Claims(witness=witness, lower=lower))
         self.lower = max(self.lower, self.claims.lower / self._unit)
+
+    def _margin_in_haste(self) -> float:
+        """While the gap is wide, a wide margin costs little, and a slow back end confirms it much sooner."""
+        if not (self._point_pending or self._fallbacks) or self.backends.are_quick:
+            return self.margin
+        gap = self.upper / self.lower - 1 if self.lower > 0 else math.inf
+        return max(self.margin, MARGIN_SHARE * min(gap, 1.0))
+
+    def _fall_back_on(self, earlier: Point, pulse: Callable[[], None]) -> None:
+        """Confirm an earlier offer, if that promises more than what is claimed."""
+        margin = self._margin_in_haste()
+        promising = earlier is not self.best_point and earlier.upper * (1 + 3 * margin) < self.upper
+        if promising and (point := confirm_point(self.backends, earlier, margin, pulse)) is not None:
+            self._claim_point(point)
 
     def _confirm_point(self, margin: float, pulse: Callable[[], None]) -> None:
         if not self._point_pending or (offered := self.best_point) is None:
