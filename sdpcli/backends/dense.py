@@ -11,8 +11,11 @@ from sdpcli.backends.pencil import MatrixPencil, Pencil
 from sdpcli.linalg.tall import Tall
 from sdpcli.model.arrays import Array, orthonormal, squared_row_norms, to_dense
 from sdpcli.model.blocks import Block, FactoredBlock
+from sdpcli.model.precision import WIDEST
 
 ROUNDING = 2.0**-53
+WIDEST_ROUNDING = float(np.finfo(WIDEST).eps) / 2
+"""The same in the widest type that a checker has on this platform."""
 
 
 def complement(block: Block) -> Array | None:

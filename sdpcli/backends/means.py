@@ -11,12 +11,14 @@ import numpy as np
 from scipy.linalg import lapack, svdvals
 
 from sdpcli.backends import tuning
-from sdpcli.backends.dense import ROUNDING
+from sdpcli.backends.dense import ROUNDING, WIDEST_ROUNDING
 from sdpcli.backends.pattern import stack
 from sdpcli.backends.pencil import Pencil
-from sdpcli.model.arrays import Array, row_chunks, squared_row_norms, to_dense
+from sdpcli.model.arrays import Array, in_double, row_chunks, squared_row_norms, to_dense
 from sdpcli.model.blocks import Block, FactoredBlock
-from sdpcli.model.precision import WIDEST
+
+LEADING_BITS = 25
+"""Rows that are cut to so many bits of their length have inner products that fit a double."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,24 @@ class MeanAt:
 
 def bound_root(block: Block) -> Array:
     """Return the lower triangular K with B = K K'."""
-    return np.linalg.cholesky(to_dense(block.bound_matrix()))
+    return _refined_cholesky(to_dense(block.bound_matrix()))
+
+
+def _refined_cholesky(matrix: Array) -> Array:
+    """Correct the factor by its residual, which ill-conditioning would magnify.
+
+    The leading bits of the factor's rows multiply exactly, so the residual is far more accurate than usual.
+    """
+    lower = np.linalg.cholesky(matrix)
+    if np.count_nonzero(lower) == len(lower):
+        return lower
+    units = np.ldexp(1.0, np.frexp(matrix.diagonal() ** 0.5)[1] - LEADING_BITS)[:, None]
+    leading = np.round(lower / units) * units
+    rest = lower - leading
+    residual = matrix - leading @ leading.T - leading @ rest.T - rest @ lower.T
+    inverse = lapack.dtrtri(lower, lower=True)[0]
+    correction, failed = lapack.dpotrf(np.eye(len(lower)) + inverse @ residual @ inverse.T, lower=True)
+    return lower if failed else lower @ correction
 
 
 def mean_at(block: Block, matrix: Array, bound: Array) -> MeanAt:
@@ -56,13 +75,10 @@ def _from_factor(block: Block, lower: Array, bound: Array) -> MeanAt:
 
 def mass(block: Block, part: Array) -> float:
     """Return the least <M, W W'> over the M whose mean is 1. A complex block is taken in its real form."""
-    bound = to_dense(block.bound_matrix())
+    bound = _real_bound(block)
     if block.is_complex:
-        bound, part = (
-            np.block([[bound.real, -bound.imag], [bound.imag, bound.real]]),
-            np.r_[part.real, part.imag],
-        )
-    if not np.isfinite(image := np.linalg.cholesky(bound).T @ part).all():
+        part = np.r_[part.real, part.imag]
+    if not np.isfinite(image := _refined_cholesky(bound).T @ part).all():
         return 0.0
     if block.mean == "harmonic":
         return float(svdvals(image).sum() ** 2 / len(bound))
@@ -72,6 +88,36 @@ def mass(block: Block, part: Array) -> float:
         if np.count_nonzero(pivots) == len(bound)
         else 0.0
     )
+
+
+def mass_error(block: Block, part: Array) -> float:
+    """Estimate what rounding can add to `mass`, here or in a checker."""
+    doubt = _bound_doubt(block)
+    return doubt and doubt * mass(block, in_double(part))
+
+
+def _real_bound(block: Block) -> Array:
+    bound = to_dense(block.bound_matrix())
+    return np.block([[bound.real, -bound.imag], [bound.imag, bound.real]]) if block.is_complex else bound
+
+
+def _bound_doubt(block: Block) -> float:
+    """Return the relative error that an ill-conditioned bound brings to a mean, or to a mass."""
+    if block.bound is None or block.bound.ndim == 1:
+        return 0.0
+    bound = _real_bound(block)
+    growth = _growth(lapack.dtrtri(np.linalg.cholesky(bound), lower=True)[0].T, bound)
+    # What is left after `_refined_cholesky`, or a checker's exact products, grows only as the root.
+    own = 4 * (len(bound) + 4) * ROUNDING * float(len(bound) * growth.max())
+    if len(bound) <= tuning.EXACT_ROWS:
+        return own
+    unit = WIDEST_ROUNDING if len(bound) <= tuning.EXTENDED_ROWS else ROUNDING
+    return own + (2 * len(bound) + 8) * unit * float(growth.max() * growth.sum())
+
+
+def _growth(root: Array, matrix: Array) -> Array:
+    """With `root`' M `root` = I, return g: a relative error in M grows by g_i g_j in entry (i, j) of that."""
+    return np.sqrt(matrix.diagonal()) @ abs(root)
 
 
 class MeanPencil(Pencil):
@@ -96,14 +142,16 @@ class MeanPencil(Pencil):
         if self._at is None or (top := self.top()) == math.inf:
             return math.inf
         part, size = self._part, self.block.size
-        condition = float(self._matrix.diagonal() @ squared_row_norms(self._at.root))
-        doubt = condition * (min(len(self._x), tuning.MOST_SUMMED) + 4 * size + 16) * ROUNDING
+        growth = _growth(self._at.root, self._matrix)
+        roundings = min(len(self._x), tuning.MOST_SUMMED) + 2 * size + 16
+        doubt = roundings * ROUNDING * float(growth.max() * growth.sum())
         small = size <= tuning.EXTENDED_ROWS and part.nbytes / 8 * size <= tuning.EXTENDED_WORK
         if doubt > margin / 2 and small and isinstance(part, FactoredBlock):
             weights = self._x if part.owner is None else self._x[part.owner]
             lower = _triangle(to_dense(part.vectors) * np.sqrt(weights)[:, None]).T
             top = 1 / _from_factor(self.block, lower, bound_root(self.block)).value
-            doubt *= max(float(np.finfo(WIDEST).eps) / (2 * ROUNDING), condition**-0.5)
+            doubt *= max(WIDEST_ROUNDING / ROUNDING, 1 / float(growth.max()))
+        doubt += _bound_doubt(self.block)
         return top * (1 + margin) / (1 - doubt) if doubt < 0.5 else math.inf
 
     def leverage(self, top: float) -> Array:

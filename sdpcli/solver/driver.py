@@ -40,6 +40,11 @@ LARGE_ROWS = 5000
 
 NO_POINT = "no x was found that keeps to the limits to within 1e-9, so there is only a lower bound"
 
+NEARLY_SINGULAR = (
+    "the data is too ill-conditioned: the covering matrices are singular to within rounding, but not "
+    "provably so"
+)
+
 
 def solve(
     instance: Instance,
@@ -110,7 +115,7 @@ def _search(search: Search, start: Certificate | None, engines: Sequence[type[En
     if presolved.uncovered is not None:
         search.detail = "presolve"
         search.claims = Claims(None, *claim_uncovered(instance, presolved.refutation(search.rng)))
-        search.reason = "the covering matrices are singular to within rounding, but not provably so"
+        search.reason = NEARLY_SINGULAR
         return
     if not reduction.problem.covering:
         search.detail = "presolve"

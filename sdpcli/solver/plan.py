@@ -3,6 +3,7 @@
 import math
 
 from sdpcli.model import memory
+from sdpcli.solver.certify.rounding import cancellation
 from sdpcli.solver.engines.engine import Engine
 from sdpcli.solver.engines.interior import InteriorPoint
 from sdpcli.solver.engines.lowrank import LowRank
@@ -14,6 +15,9 @@ from sdpcli.solver.search import Search
 
 SMALL, HOPELESS = 3e7, 3e12
 """Nanoseconds of interior-point work that are too few to be worth saving, and too many to be worth trying."""
+
+LEAST_CONDITION, CONDITION_PER_EPS = 1e6, 1e11
+"""A condition number above both is named as the cause of a gap that would not close."""
 
 
 def plan(search: Search) -> list[Engine]:
@@ -44,9 +48,27 @@ def run_plan(engines: list[Engine], search: Search) -> None:
         elif needed >= memory.memory_bytes():
             ends[engine.name] = f"was skipped, as it needs {memory.format_bytes(needed)} of memory"
             continue
+        if ends:  # a stop may find this engine inside one long call, and then has only what is confirmed
+            search.confirm_all(seconds=math.inf)
+            if search.status != "stopped":
+                return
+            search.pulse()
         search.detail = engine.name
         ends[engine.name] = engine.run().value
         if search.try_to_finish():
             return
     clauses = [f"the {name} engine {end}" for name, end in ends.items()]
-    search.reason = "; ".join([*clauses, "try a larger eps, or scale the data"])
+    search.reason = "; ".join([*_ill_conditioning(search), *clauses, "try a larger eps, or scale the data"])
+
+
+def _ill_conditioning(search: Search) -> list[str]:
+    """Return a clause that names it, if it can explain the gap that is left."""
+    x = search.guide if search.best_point is None else search.best_point.x
+    if x is None or search.best_witness is None:
+        return []
+    condition = cancellation(search.problem, x, search.best_witness)
+    if condition < max(LEAST_CONDITION, CONDITION_PER_EPS * search.settings.eps):
+        return []
+    return [
+        f"the data is too ill-conditioned for this eps, with a condition number of at least {condition:.0e}"
+    ]

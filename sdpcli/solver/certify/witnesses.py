@@ -8,7 +8,6 @@ import numpy as np
 from sdpcli.backends.dense import ROUNDING
 from sdpcli.linalg.products import principal_part
 from sdpcli.model.arrays import Array
-from sdpcli.model.blocks import Block
 from sdpcli.model.certificate import Witness
 from sdpcli.model.instance import Instance
 from sdpcli.solver.certify.bounds import (
@@ -20,6 +19,7 @@ from sdpcli.solver.certify.bounds import (
     prices,
     scaled,
 )
+from sdpcli.solver.certify.rounding import Rounding
 from sdpcli.solver.certify.snapping import missing_bound, missing_variables
 
 LARGE_BLOCK = 1e8
@@ -50,21 +50,18 @@ def claim_uncovered(instance: Instance, witness: Witness) -> tuple[Witness | Non
     covers, sizes = inner_and_size(instance.covering, settled.covering)
     if lower == 0:
         return None, 0.0, False
-    return settled, lower, lower == math.inf or bool((covers <= UNREACHED * sizes).all())
+    # Products with vectors resolve a direction that is covered far more faintly than their sum can show.
+    by_vectors = all(block.kind in ("factored", "diagonal") for block in instance.covering)
+    unreached = UNREACHED**1.5 if by_vectors else UNREACHED
+    return settled, lower, lower == math.inf or bool((covers <= unreached * sizes).all())
 
 
 def _bound(instance: Instance, witness: Witness, margin: float) -> float:
     packs, covers = prices(instance.blocks, witness)
-    packs -= _rounding(instance.packing, witness.packing)
-    covers += _rounding(instance.covering, witness.covering)
-    return Masses.of(instance, witness).claim(least_ratio(packs, covers), margin)
-
-
-def _rounding(blocks: tuple[Block, ...], parts: tuple[Array, ...]) -> Array | float:
-    """Estimate the error in a side's inner products. Those taken entry by entry can cancel to nothing."""
-    pairs = zip(blocks, parts, strict=True)
-    sizes = (abs(b.inner(diagonal_of(p))) for b, p in pairs if p.ndim == 2 and b.kind in ("sparse", "dense"))
-    return 8 * ROUNDING * sum(sizes, 0.0)
+    rounding = Rounding(instance, witness, margin)
+    packs -= rounding.packing_error(packs)
+    covers += rounding.covering_error(covers)
+    return rounding.safe_masses().claim(least_ratio(packs, covers), margin)
 
 
 def _careful_bound(
@@ -84,11 +81,15 @@ def _careful_bound(
     if settled is None:
         return witness, 0.0
     covers, cover_sizes = inner_and_size(instance.covering, settled.covering)
-    covers += doubt * cover_sizes + _rounding(instance.covering, settled.covering)
-    packs -= _rounding(instance.packing, settled.packing)
+    rounding = Rounding(instance, settled, margin)
+    covers += doubt * cover_sizes + rounding.covering_error(covers)
+    packs -= rounding.packing_error(packs)
     packs[tight] = covers[tight] = 0.0
-    masses = Masses.of(instance, settled)
-    if masses.objective <= UNREACHED * Masses.of(instance, _diagonals(settled)).objective:
+    masses = rounding.safe_masses()
+    if (
+        Masses.of(instance, settled).objective
+        <= UNREACHED * Masses.of(instance, _diagonals(settled)).objective
+    ):
         masses = replace(masses, objective=0.0)
     return settled, masses.claim(least_ratio(packs, covers), margin)
 

@@ -68,8 +68,6 @@ class MultiplierMethod(Engine):
         self.descent = Descent(self.sides, len(x), self._count)
         while not self.search.try_to_finish():
             if self.schedule.hopeless:
-                # A stop may find the next engine inside one long call, and then has only what is confirmed.
-                self.search.confirm_all(seconds=math.inf)
                 return Ending.PATIENCE
             if self.work >= self.allowance:
                 return Ending.ALLOWANCE
