@@ -9,13 +9,14 @@ from benchmarks.results import BASELINE, OURS
 from benchmarks.tables import figure, markdown, megabytes
 
 RATIO_LEGEND = """\
-Times are in seconds. `solve` is from data in memory to the answer. `process` is the whole process, with
-start-up and reading. Ours includes the proof, by `verify` in a second process; a peer proves nothing, and its
-input is converted beforehand, untimed. The peer is the fastest that finished, by each measure.
-A ratio is its time over ours, so one below 1 is a loss. A time-out enters no ratio."""
+The times behind these ratios are in the next two tables. `solve` is from data in memory to the answer.
+`process` is the whole process, with start-up and reading. Ours includes the proof, by `verify` in a second
+process; a peer proves nothing, and its input is converted beforehand, untimed. The peer is the fastest that
+finished, by each measure. A ratio is its time over ours, so one below 1 is a loss.
+A time-out enters no ratio."""
 
 PEER_LEGEND = """\
-Each cell is the solve time, and under it the whole process. A peer starts with a tolerance that matches eps,
+Each cell has the seconds of the solve and of the process. A peer starts with a tolerance that matches eps,
 tightened tenfold until its value is within eps of our bracket; only that last run is timed, and `wrong` means
 that four tightenings did not help. HiGHS takes LPs only, with the faster of presolve on and off. `time-out`:
 still solving at the cap shown. `memory`: its matrices exceed the memory cap. `loading` and `file too large`:
@@ -92,8 +93,7 @@ def _ratios(results, eps, peers):
             best, ratio = min(finished, key=itemgetter(field), default=None), None
             if best and _solved(ours) and ours[field]:
                 ratios[field].append(ratio := best[field] / ours[field])
-            theirs = f"{_time(best, field)}<br>{best['solver']}" if best else "none"
-            row += [_time(ours, field), theirs, figure(ratio)]
+            row += [best["solver"] if best else "none", figure(ratio)]
         rows.append(row)
     lines = [
         f"- By {MEASURES[field]} time we are faster on {sum(ratio > 1 for ratio in found)} and slower on "
@@ -109,7 +109,7 @@ def _ratios(results, eps, peers):
         )
     if behind:
         lines.append(f"- We did not finish {behind} of the {len(rows)} where a peer did.")
-    header = ["instance", "our solve", "peer's solve", "ratio", "our process", "peer's process", "ratio"]
+    header = ["instance", "fastest solve", "ratio", "fastest process", "ratio"]
     return markdown(header, rows), "\n".join(lines)
 
 
@@ -123,10 +123,10 @@ def _with_proof(record):
 
 def _peer_table(results, eps, peers):
     rows = [
-        [instance, *(_both_times(results.get(instance, solver, eps)) for solver in (OURS, *peers))]
+        [instance, *(_both_times(results.get(instance, solver, eps)) for solver in peers)]
         for instance in _instances(results, eps)
     ]
-    return markdown(["instance", OURS, *peers], rows)
+    return markdown(["instance", *peers], rows)
 
 
 def _own_table(results):

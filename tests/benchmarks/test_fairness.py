@@ -30,8 +30,8 @@ def test_a_time_out_enters_no_ratio_and_a_loss_is_shown(tmp_path):
         for solver, record in zip((OURS, "csdp"), pair, strict=True):
             results.add({"instance": name, "solver": solver, "eps": 0.01, "hardware": "any", **record})
     text = report.tables(results)
-    assert cells(text, "both")[2::3] == ["2.00", "0.750"]
-    assert cells(text, "ours")[2::3] == cells(text, "theirs")[2::3] == ["-", "-"]
+    assert cells(text, "both")[1::2] == ["2.00", "0.750"]
+    assert cells(text, "ours")[1::2] == cells(text, "theirs")[1::2] == ["-", "-"]
     assert "solve time we are faster on 1 and slower on 0 of the 1 " in text
     assert "process time we are faster on 0 and slower on 1 of the 1 " in text
     assert "time-out<br>8 s" in text and "one run" in text
@@ -79,7 +79,7 @@ def test_a_stopped_run_counts_at_the_limit_and_an_unverified_one_not_at_all():
     text = against.table(pairs, 40)
     assert cells(text, "a")[:3] == ["40 (stopped)", "5.00", "8.00"]
     assert cells(text, "c")[1:3] == ["not verified", "-"]
-    assert cells(text, "geometric mean of 2")[2::3] == ["4.00", "2.00"]
+    assert cells(text, "geometric mean of 2")[1::2] == ["4.00", "2.00"]
 
 
 def test_the_other_checkout_is_the_one_that_runs(tmp_path):

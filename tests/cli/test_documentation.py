@@ -29,13 +29,26 @@ def test_every_command_has_an_example_and_every_option_help():
         assert all(option.help for option in context.command.params if option.param_type_name == "option")
 
 
-def test_the_shell_examples_run(workspace):
-    script = f'sdpcli() {{ "{sys.executable}" -m sdpcli "$@"; }}\n' + "".join(examples(PAGE, "sh"))
+@pytest.mark.parametrize("page", [PAGE, ROOT / "README.md"], ids=lambda page: page.name)
+def test_the_shell_examples_run(page, workspace):
+    """`./run` installs sdpcli and calls it, and `./run-tests` is what runs this."""
+    lines = re.sub(r"(?m)^\./run-tests.*", "", "".join(examples(page, "sh"))).replace("./run ", "sdpcli ")
+    script = f'sdpcli() {{ "{sys.executable}" -m sdpcli "$@"; }}\n{lines}'
     subprocess.run(["sh", "-ec", script], env=environment(), check=True, timeout=PATIENCE)
 
 
-def test_the_python_examples_run(workspace):
-    exec("\n".join(examples(ROOT / "docs/python.md", "python")), {})
+@pytest.mark.parametrize("page", ["docs/python.md", "README.md"])
+def test_the_python_examples_run(page, workspace):
+    exec("\n".join(examples(ROOT / page, "python")), {})
+
+
+def test_every_link_and_every_named_source_file_exists():
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("formats/*.md")]:
+        text = page.read_text()
+        for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target in re.findall(r"`((?:sdpcli|tests|benchmarks)/[\w/.]+)`", text):
+            assert (ROOT / target).exists(), f"{page.name}: {target}"
 
 
 @pytest.mark.parametrize(
