@@ -11,7 +11,7 @@ from benchmarks.random_instances import random_instance
 from sdpcli.model.errors import InputError
 from sdpcli.solver.driver import solve
 from sdpcli.solver.settings import Settings
-from sdpcli.verify.claims import verify
+from sdpcli.verify.certificates import verify
 
 
 def outcome(seed: int, eps: float, largest: int, most: int, ill: bool = False) -> tuple[str, str]:
