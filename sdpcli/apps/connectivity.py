@@ -3,26 +3,28 @@
 Both cover the identity off the constant vector with a Laplacian, so that 1 / mu is the connectivity.
 """
 
-import math
-
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.apps import laplacians
+from sdpcli.apps import claims, laplacians, shapes
 from sdpcli.apps.answer import Answer, Curve, Fact, Listing, Network, Solved, carriers, largest_first
 from sdpcli.apps.edge_choice import Offer, choose_edges
 from sdpcli.apps.laplacians import describe, edge_labels, end_names, incidence, laplacian
+from sdpcli.apps.rounding import ROOM, UNIT, is_short
 from sdpcli.apps.spectra import low_modes
 from sdpcli.formats.data.graphs import Graph
+from sdpcli.formats.data.sums import exact_total
 from sdpcli.formats.io.number_text import assume
 from sdpcli.model.arrays import Array
-from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
+from sdpcli.model.blocks import Block, DiagonalBlock, FactoredBlock
 from sdpcli.model.errors import InputError
-from sdpcli.model.instance import Application, Instance
+from sdpcli.model.instance import Application, Instance, Whole
 from sdpcli.model.objective import Objective
 from sdpcli.model.text import counted, quoted
 
 KIND = "connectivity"
+
+EDGES = Whole("counts")
 
 SMALL_GRAPH = 1000
 """The most vertices for which every non-edge is a candidate by default."""
@@ -37,15 +39,22 @@ def build(graph: Graph, budget: float | None = None) -> Instance:
             "above 0; "
             "give --largest-component, or join the parts with --add."
         )
+    error = 0.0
+    if budget is None:
+        budget, *lacks = exact_total(graph.weights).tolist()
+        error = ROOM * (2 * UNIT * bool(lacks) + laplacians.weight_error(graph))
     return Instance(
-        (DiagonalBlock(np.ones((1, len(graph.ends)))),),
-        (FactoredBlock(incidence(count, graph.ends), ignore=np.ones((1, count))),),
-        Objective("max", math.fsum(graph.weights) if budget is None else budget),
+        *_weighting(count, graph.ends),
+        Objective("max", budget, relative_error=error),
         edge_labels(graph.vertices, graph.ends),
         application=Application(
             KIND, {"vertices": graph.vertices, "edges": graph.ends, "weights": graph.weights}
         ),
     )
+
+
+def _weighting(count: int, ends: Array) -> tuple[tuple[Block], tuple[Block]]:
+    return (shapes.total(len(ends)),), (FactoredBlock(incidence(count, ends), ignore=np.ones((1, count))),)
 
 
 def build_addition(graph: Graph, add: int, candidates: Graph | None = None) -> Instance:
@@ -74,19 +83,35 @@ def build_addition(graph: Graph, add: int, candidates: Graph | None = None) -> I
             f"give --add {parts - 1} or more to join them, "
             "or --largest-component."
         )
+    offer = Offer(count, graph.ends, graph.weights, extra.ends, extra.weights)
+    error = ROOM * (_root_error(offer) + laplacians.weight_error(graph, extra))
+    data = {"vertices": graph.vertices, "edges": graph.ends, "weights": graph.weights, "add": add}
+    return Instance(
+        *_adding(offer, add),
+        Objective("max", relative_error=error),
+        ["the graph", *edge_labels(graph.vertices, extra.ends)],
+        application=Application(KIND, data | {"candidates": extra.ends, "candidate_weights": extra.weights}),
+        whole=EDGES,
+    )
+
+
+def _adding(offer: Offer, add: int) -> tuple[tuple[Block], tuple[Block]]:
+    choices, ends = len(offer.candidates), np.r_[offer.ends, offer.candidates]
     rows = sp.vstack(
         [sp.eye_array(1 + choices), sp.csr_array(np.r_[0.0, np.ones(choices)][None])], format="csr"
     )
-    vectors = incidence(count, ends, np.sqrt(np.r_[graph.weights, extra.weights]))
-    owner = np.r_[np.zeros(len(graph.ends), int), 1 + np.arange(choices)]
-    data = {"vertices": graph.vertices, "edges": graph.ends, "weights": graph.weights, "add": add}
-    return Instance(
+    vectors = incidence(offer.count, ends, np.sqrt(np.r_[offer.given, offer.weights]))
+    owner = np.r_[np.zeros(len(offer.ends), int), 1 + np.arange(choices)]
+    return (
         (DiagonalBlock(rows, bound=np.r_[np.ones(1 + choices), add]),),
-        (FactoredBlock(vectors, owner, 1 + choices, ignore=np.ones((1, count))),),
-        Objective("max"),
-        ["the graph", *edge_labels(graph.vertices, extra.ends)],
-        application=Application(KIND, data | {"candidates": extra.ends, "candidate_weights": extra.weights}),
+        (FactoredBlock(vectors, owner, 1 + choices, ignore=np.ones((1, offer.count))),),
     )
+
+
+def _root_error(offer: Offer) -> float:
+    """The block holds the weights' roots. A connectivity moves by no greater share than the weights do."""
+    roots = np.sqrt(weights := np.r_[offer.given, offer.weights])
+    return 0.0 if is_short(roots) and np.array_equal(roots * roots, weights) else 2 * UNIT
 
 
 def _disconnection(vertices: list[str], ends: Array) -> str | None:
@@ -142,16 +167,18 @@ def explain(solved: Solved) -> Answer:
     solved.require(len(ends) > 0 and given.min() > 0, "weights")
     if solved.instance.application and "add" in solved.instance.application.data:
         return _explain_addition(solved, vertices, ends, given)
-    solved.require(len(ends) == len(solved.x), "edges")
+    shapes.require_blocks(solved, *_weighting(len(vertices), ends))
+    solved.require(edge_labels(vertices, ends) == list(solved.labels), "vertices")
     budget, (low, high) = solved.instance.objective.scale, solved.bounds
-    weights = solved.x * (budget / solved.x.sum())
+    shapes.require_objective(solved, "max", abs(budget))
+    weights = solved.x * (budget / exact_total(solved.x)[0])
     facts: list[Fact] = [
         ("graph", describe(len(vertices), len(ends))),
         ("budget", budget, f"; {carriers(weights, 'edges')}"),
         ("connectivity", "at least ", low, " with these weights; no weights exceed ", high),
     ]
     if (before := _connectivity(len(vertices), ends, given * (budget / given.sum()))) is not None:
-        facts.append(("before", before, " with the graph's own weights, scaled to the budget"))
+        facts.append(("before", "about ", before, " with the graph's own weights, scaled to the budget"))
     order = largest_first(weights)
     return Answer(
         facts,
@@ -168,9 +195,15 @@ def _explain_addition(solved: Solved, vertices: list[str], ends: Array, given: A
     candidates = solved.indices("candidates", count, len(x) - 1, 2)
     weights, add = solved.numbers("candidate_weights", len(candidates)), int(solved.numbers("add"))
     solved.require(0 < add <= len(candidates) and weights.min() > 0, "add")
-    shares = x[1:] / max(x.max(), x[1:].sum() / add)
-    chosen = choose_edges(Offer(count, ends, given, candidates, weights), shares, add, solved.rng)
-    low, high = solved.bounds
+    offer = Offer(count, ends, given, candidates, weights)
+    shapes.require_blocks(solved, *_adding(offer, add))
+    shapes.require_objective(solved, "max")
+    solved.require(edge_labels(vertices, candidates) == list(solved.labels[1:]), "vertices")
+    shares, proved = x[1:] / max(x.max(), x[1:].sum() / add), solved.stored_answer
+    solved.require(solved.instance.whole in (None, EDGES), "whole")
+    chosen = proved.point[1:] > 0 if proved else choose_edges(offer, shares, add, solved.rng)
+    error, added = _root_error(offer), counted(chosen.sum(), "edge")
+    low, high = claims.bounds(solved, relative_error=error)
     facts: list[Fact] = [
         ("graph", f"{describe(count, len(ends))}, {counted(len(candidates), 'candidate')}"),
         (
@@ -183,19 +216,32 @@ def _explain_addition(solved: Solved, vertices: list[str], ends: Array, given: A
     ]
     before = _connectivity(count, ends, given)
     after = _connectivity(count, np.r_[ends, candidates[chosen]], np.r_[given, weights[chosen]])
-    if before is not None and after is not None:
-        facts.append(("connectivity", after, f" with the {counted(add, 'edge')} below; ", before, " before"))
+    if proved is None and after is not None:
+        proved = solved.prove(np.r_[1.0, chosen], after, EDGES)
+    earlier = "" if before is None else f"; about {before:.6g} before"
+    if proved is not None:
+        least, most = claims.enclosure(solved, proved, relative_error=error)
+        # A stored point may leave out the graph itself, which the edges are shown with.
+        hedge, value = claims.reached(least, most) if proved.point[0] else ("at least ", least)
+        facts.append(("connectivity", hedge, value, f" with the {added} below{earlier}"))
+        after = proved.value
+    elif after is not None:
+        standing = f" ({claims.NOT_PROVED}) with the {added} below{earlier}"
+        facts.append(("connectivity", "about ", after, standing))
+    else:
+        facts.append(
+            ("connectivity", f"of the {added} below is {claims.NOT_PROVED}: it costs too much to find")
+        )
     order = np.flatnonzero(chosen)[largest_first(shares[chosen])]
     return Answer(
         facts,
         Listing({**end_names(vertices, candidates), "weight": weights, "fraction": shares}, order),
         [
-            Network(
-                f"The {counted(add, 'edge')} to add", vertices, candidates[chosen], weights[chosen], ends
-            ),
+            Network(f"The {added} to add", vertices, candidates[chosen], weights[chosen], ends),
             Curve("The relaxation's candidates", ("rank", "fraction of the edge"), np.sort(shares)[::-1]),
         ],
         value=after,
+        proved=proved,
     )
 
 
@@ -203,4 +249,4 @@ def _connectivity(count: int, ends: Array, weights: Array) -> float | None:
     if laplacians.components(count, ends)[0] > 1:
         return 0.0
     modes = low_modes(laplacian(count, ends, weights), 1)
-    return None if modes is None else float(modes[0][0])
+    return None if modes is None else max(float(modes[0][0]), 0.0)

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.apps.laplacians import components, laplacian
+from sdpcli.apps.rounding import UNIT, cholesky_error
 from sdpcli.apps.spectra import NotDefinite, definite_solver
 from sdpcli.formats.data.graphs import Graph
 from sdpcli.model.arrays import Array, Matrix
@@ -21,7 +22,10 @@ LOPSIDED = 1000.0
 """While the negative weights add up to this many times the positive ones, all that can be merged is."""
 
 CLEARLY = 1e-9
-"""The relative room by which a comparison must hold, so that rounding cannot have decided it."""
+"""The relative room by which a comparison must hold, beyond the most that rounding can have moved it.
+
+Weights are exact sums that are rounded once, so each has its true sign and a relative error below 2 UNIT.
+"""
 
 
 def contract(graph: Graph) -> tuple[Graph, Array]:
@@ -34,15 +38,15 @@ def contract(graph: Graph) -> tuple[Graph, Array]:
         positive, level = graph.weights[graph.weights > 0], penalties.max() / 10
         if not positive.size:
             break
-        factor = 1 + CLEARLY if _is_lopsided(graph) else STIFF
+        factor = 1 + CLEARLY + 4 * UNIT * len(graph.weights) if _is_lopsided(graph) else STIFF
         if factor == STIFF and penalties.max() <= STIFF * np.median(positive):
             break
         if (uncut := _never_cut(graph, graph.weights <= -level, factor)).any():
-            graph, merged = _merge(graph, uncut)
-            group, level = merged[group], np.inf
+            graph, joined = _merge(graph, uncut)
+            group, level = joined[group], np.inf
     if _empty_cut_is_best(graph):
-        graph, merged = _merge(graph, np.ones(len(graph.weights), bool))
-        group = merged[group]
+        graph, joined = _merge(graph, np.ones(len(graph.weights), bool))
+        group = joined[group]
     return graph, group
 
 
@@ -84,8 +88,9 @@ def _empty_cut_is_best(graph: Graph) -> bool:
         return False
     count = len(graph.vertices)
     kept = np.delete(np.arange(count), np.unique(components(count, graph.ends)[1], return_index=True)[1])
+    room = CLEARLY + 2 * cholesky_error(count)
     try:
-        return definite_solver(negated[kept][:, kept] - CLEARLY * sp.eye_array(len(kept))) is not None
+        return definite_solver(negated[kept][:, kept] - room * sp.eye_array(len(kept))) is not None
     except NotDefinite:
         return False
 
@@ -99,12 +104,14 @@ def _negated_laplacian(graph: Graph) -> Matrix:
 
 
 def _merge(graph: Graph, edges: Array) -> tuple[Graph, Array]:
-    """Contract these edges. A merged vertex takes the name of its first member."""
-    count, group = components(len(graph.vertices), graph.ends[edges])
-    ends = np.sort(group[graph.ends], axis=1).astype(np.int64)
+    group = components(len(graph.vertices), graph.ends[edges])[1]
+    return merged(graph, group), group
+
+
+def merged(graph: Graph, group: Array) -> Graph:
+    """Make one vertex of each group. It takes the name of its first member."""
+    ends = group[graph.ends]
     across = ends[:, 0] != ends[:, 1]
-    keys, edge = np.unique(ends[across] @ [count, 1], return_inverse=True)
-    weights = np.bincount(edge, graph.weights[across], len(keys))
     names = [graph.vertices[k] for k in np.unique(group, return_index=True)[1]]
-    ends = np.column_stack(np.divmod(keys, count))
-    return Graph(graph.name, names, ends[weights != 0], weights[weights != 0]), group
+    remainders = None if graph.remainders is None else graph.remainders[across]
+    return Graph.of_sums(graph.name, names, ends[across], graph.weights[across], remainders)

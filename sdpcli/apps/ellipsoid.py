@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sdpcli.apps import claims, rounding, shapes
 from sdpcli.apps.answer import (
     Answer,
     AtLeast,
@@ -22,8 +23,9 @@ from sdpcli.apps.answer import (
     ranking,
 )
 from sdpcli.apps.observations import Observations
+from sdpcli.formats.data.sums import two_sum
 from sdpcli.model.arrays import Array, squared_row_norms, to_dense
-from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
+from sdpcli.model.blocks import FactoredBlock
 from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Application, Instance
 from sdpcli.model.objective import Objective
@@ -39,8 +41,10 @@ def build(rows: Observations) -> Instance:
     """The rows are centred, so that a large offset does not spoil the conditioning."""
     lifted = np.ones((len(rows.labels), len(rows.columns) + 1))
     centre = np.array([column.values.mean() for column in rows.columns])
+    errors = np.zeros(len(centre) + 1)
     for k, column in enumerate(rows.columns):
-        lifted[:, k + 1] = column.values - centre[k]
+        lifted[:, k + 1], lacks = two_sum(column.values, -centre[k])
+        errors[k + 1] = abs(lacks).max()
     with np.errstate(all="ignore"):
         gram = lifted.T @ lifted
         unit = gram / np.outer(*[np.sqrt(gram.diagonal())] * 2)
@@ -49,33 +53,40 @@ def build(rows: Observations) -> Instance:
             f"{rows.name}: its {counted(len(lifted), 'row')} lie in a plane, so the least ellipsoid has no "
             "volume; leave out the columns that the others determine, with --columns."
         )
+    error = rounding.combined(rounding.information_change(lifted, errors, len(lifted)))
+    remedy = "leave out the columns that the others nearly determine, with --columns"
+    data = {"columns": [column.name for column in rows.columns], "centre": centre}
     return Instance(
-        (DiagonalBlock(np.ones((1, len(lifted)))),),
+        (shapes.total(len(lifted)),),
         (FactoredBlock(lifted, mean="geometric"),),
-        Objective("max"),
+        Objective("max", relative_error=rounding.require_slight(error, rows.name, remedy)),
         rows.labels,
-        application=Application(
-            KIND, {"columns": [column.name for column in rows.columns], "centre": centre}
-        ),
+        application=Application(KIND, data | claims.WIDENED),
     )
 
 
 def explain(solved: Solved) -> Answer:
-    names, block, weights = solved.names("columns"), solved.instance.covering[0], solved.x / solved.x.sum()
+    names, weights = solved.names("columns"), solved.x / solved.x.sum()
     size, offset = len(names), solved.numbers("centre", len(names))
-    solved.require(
-        isinstance(block, FactoredBlock) and block.owner is None and block.size == size + 1, "vectors"
+    block = shapes.factored(solved, solved.instance.covering[0])
+    shapes.require_blocks(
+        solved, (shapes.total(len(weights)),), (FactoredBlock(block.vectors, mean="geometric"),)
     )
-    points = to_dense(block.members["vectors"])[:, 1:]
+    shapes.require_objective(solved, "max")
+    lifted = to_dense(block.vectors)
+    solved.require(
+        block.size == size + 1 and np.isrealobj(lifted) and bool((lifted[:, 0] == 1).all()), "vectors"
+    )
+    points = lifted[:, 1:]
     centre, root, distances = _enclosing(solved, points, weights)
-    ball = size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
-    reached = ball - float(np.linalg.slogdet(root)[1])
-    least = ball + (size * math.log(size) + (size + 1) * math.log(max(solved.bounds[0].value, 1e-300))) / 2
+    reached = _log_ball(size) - float(np.linalg.slogdet(root)[1])
+    low, high = solved.bounds
+    least, most = _log_volume(size, low.value, -1), _log_volume(size, high.value, 1)
     # A row that touches the best ellipsoid has weight, and lies within about eps of this one's surface.
     touching = (weights > 1e-3 / (size + 1)) & (distances > 1 - 2 * solved.certificate.eps - 1e-9)
     touching |= distances > 1 - 1e-9
-    name, shown = ("volume", math.exp) if abs(reached) + abs(least) < 1000 else ("log volume", float)
-    ends = AtMost(shown(reached + 1e-12)), AtLeast(shown(least - 1e-12))
+    fits = max(abs(reached), abs(least), abs(most)) < 500
+    name, shown = ("volume", math.exp) if fits else ("log volume", float)
     facts: list[Fact] = [
         (
             "rows",
@@ -85,10 +96,12 @@ def explain(solved: Solved) -> Answer:
         (
             name,
             "at most ",
-            ends[0],
-            " for this ellipsoid; none that encloses the rows has less than ",
-            ends[1],
+            AtMost(shown(most)),
+            " for the least ellipsoid; none that encloses the rows has less than ",
+            AtLeast(shown(least)),
         ),
+        ("this one", f"has a {name} of about ", shown(reached)),
+        *claims.caveat(solved, "the centred rows"),
     ]
     turn, lengths, _ = np.linalg.svd(np.linalg.inv(root).T)
     summary: dict[str, Array | Sequence[str]] = {"column": names, "centre": offset + centre}
@@ -109,6 +122,18 @@ def explain(solved: Solved) -> Answer:
             Points("The ellipsoid" + ", seen in two columns" * (size > 2), (names[0], names[1]), groups)
         )
     return Answer(facts, Listing(columns, order), charts, Listing(summary, np.arange(size)))
+
+
+def _log_ball(size: int) -> float:
+    return size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
+
+
+def _log_volume(size: int, value: float, outwards: int) -> float:
+    """Turn a bound on the D-value into one on the least volume's logarithm, with room to take its exp."""
+    if not value > 0:
+        return -math.inf
+    terms = _log_ball(size), size * math.log(size) / 2, (size + 1) * math.log(value) / 2
+    return sum(terms) + outwards * 64 * rounding.UNIT * (size + sum(map(abs, terms)))
 
 
 def _enclosing(solved: Solved, points: Array, weights: Array) -> tuple[Array, Array, Array]:

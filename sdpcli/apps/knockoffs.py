@@ -10,9 +10,10 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from sdpcli.apps import claims, rounding, shapes
 from sdpcli.apps.answer import Answer, Curve, Fact, Listing, Solved
 from sdpcli.model.arrays import Matrix, to_dense
-from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
+from sdpcli.model.blocks import Block, DiagonalBlock, FactoredBlock
 from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Application, Instance
 from sdpcli.model.memory import require_memory
@@ -48,28 +49,43 @@ def build(covariance: Matrix, name: str, labels: Sequence[str] | None) -> Instan
         )
     bound = correlations + correlations.T
     np.fill_diagonal(bound, 2.0)
-    if not (least := la.eigvalsh(bound, subset_by_index=[0, 0])[0] / 2) > SINGULAR:
+    if not (least := _least(bound)) > SINGULAR:
         raise InputError(
             f"{name} is not positive definite: its correlations have the eigenvalue {least:.3g}; drop the "
             "variables that others determine, or shrink the covariance towards its diagonal."
         )
-    each = sp.eye_array(count, format="csr")
+    # Each entry is two roots, two divisions and a sum away from the covariances.
+    exact = bool((np.frexp(np.sqrt(variances))[0] == 0.5).all() and (np.frexp(variances)[0] == 0.5).all())
+    exact = exact and not errors.any()
+    bound = sp.csr_array(bound) if sp.issparse(covariance) else bound
+    change = rounding.relative_change(bound, 0.0 if exact else 5 * rounding.UNIT)
+    remedy = "shrink the covariance towards its diagonal"
+    error = rounding.require_slight(rounding.combined(change or 0.0), name, remedy)
+    data = {"variances": variances, "equal": min(1.0, 2 * least)} | ({} if change is None else claims.WIDENED)
     return Instance(
-        (
-            FactoredBlock(each, bound=sp.csr_array(bound) if sp.issparse(covariance) else bound),
-            DiagonalBlock(each),
-        ),
-        (DiagonalBlock(np.ones((1, count)), bound=np.array([float(count)])),),
-        Objective("max"),
-        names,
-        application=Application(KIND, {"variances": variances, "equal": min(1.0, 2 * least)}),
+        *_blocks(bound), Objective("max", relative_error=error), names, application=Application(KIND, data)
     )
 
 
+def _blocks(bound: Matrix) -> tuple[tuple[Block, Block], tuple[Block]]:
+    each = shapes.identity(count := bound.shape[0])
+    packing = FactoredBlock(each, bound=bound), DiagonalBlock(each)
+    return packing, (DiagonalBlock(np.ones((1, count)), bound=np.array([float(count)])),)
+
+
+def _least(bound: Matrix) -> float:
+    """Estimate the least eigenvalue of the correlations."""
+    return float(la.eigvalsh(to_dense(bound), subset_by_index=[0, 0])[0] / 2)
+
+
 def explain(solved: Solved) -> Answer:
-    upper, (low, high) = solved.certificate.upper, solved.bounds
-    solved.require(upper is not None and upper > 0, "upper bound")
-    shares = np.minimum(solved.x / (upper or 1.0), 1.0)
+    (low, high), bound = solved.bounds, solved.instance.packing[0].bound_matrix()
+    shapes.require_blocks(solved, *_blocks(bound))
+    shapes.require_objective(solved, "max")
+    variances = solved.numbers("variances", len(solved.x))
+    solved.require(bool((bound.diagonal() == 2).all()) and variances.min() > 0, "variances")
+    solved.require(low.value > 0, "upper bound")
+    shares = np.minimum(solved.x * (low.value / solved.x.mean()), 1.0)
     facts: list[Fact] = [
         (
             "variables",
@@ -77,9 +93,10 @@ def explain(solved: Solved) -> Answer:
             "variance",
         ),
         ("mean of s", "at least ", low, " of the variance; no knockoffs exceed ", high),
-        ("equal shares", "would give ", float(solved.numbers("equal"))),
+        ("equal shares", "would give about ", min(1.0, 2 * _least(bound))),
+        *claims.caveat(solved, "the correlations"),
     ]
-    columns = {"s": shares * solved.numbers("variances", len(shares)), "share": shares}
+    columns = {"s": shares * variances, "share": shares}
     chart = Curve("s, largest first", ("rank", "share of the variance"), np.sort(shares)[::-1])
     listing = Listing({"variable": solved.labels, **columns}, np.arange(len(shares)))
     return Answer(facts, listing, [chart], value=float(shares.mean()))

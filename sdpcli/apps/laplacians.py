@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.apps.rounding import UNIT
 from sdpcli.formats.data.graphs import Graph
+from sdpcli.formats.data.sums import exact_sums
 from sdpcli.formats.io.number_text import assume
 from sdpcli.model.arrays import Array, Matrix
 from sdpcli.model.errors import InputError
@@ -30,6 +32,18 @@ def adjacency(count: int, ends: Array, weights: Array | None = None) -> Matrix:
 def laplacian(count: int, ends: Array, weights: Array) -> Matrix:
     neighbours = adjacency(count, ends, weights)
     return sp.csr_array(sp.diags_array(neighbours.sum(axis=1)) - neighbours)
+
+
+def exact_laplacian(count: int, ends: Array, weights: Array) -> tuple[Matrix, Array]:
+    """Return the Laplacian with each degree rounded once, and by how much each is off."""
+    degrees, remainders = exact_sums(ends.ravel(), np.repeat(weights, 2), count)
+    whole = sp.csr_array(sp.diags_array(degrees) - adjacency(count, ends, weights))
+    return whole, abs(remainders).sum(axis=1)
+
+
+def weight_error(*graphs: Graph) -> float:
+    """Bound the relative error of the weights that are sums of repeated edges."""
+    return 0.0 if all(graph.remainders is None for graph in graphs) else 2 * UNIT
 
 
 def components(count: int, ends: Array) -> tuple[int, Array]:
@@ -83,7 +97,8 @@ def largest_component(graph: Graph) -> Graph:
 def only(graph: Graph, kept: Array) -> Graph:
     """Return the graph with all of its vertices, and the edges where `kept` is true."""
     odometry = None if graph.odometry is None else graph.odometry[kept]
-    return replace(graph, ends=graph.ends[kept], weights=graph.weights[kept], odometry=odometry)
+    remainders = None if graph.remainders is None else graph.remainders[kept]
+    return Graph(graph.name, graph.vertices, graph.ends[kept], graph.weights[kept], odometry, remainders)
 
 
 def require_positive(graph: Graph) -> None:
@@ -105,7 +120,7 @@ def on_vertices_of(other: Graph, graph: Graph) -> Graph:
             f"and {graph.name} "
             "has not; name the vertices alike in both files, and count them from the same number."
         )
-    return Graph(other.name, graph.vertices, np.sort(ends, axis=1), other.weights)
+    return replace(other, vertices=graph.vertices, ends=np.sort(ends, axis=1), odometry=None)
 
 
 def among(edges: Graph, graph: Graph) -> Array:

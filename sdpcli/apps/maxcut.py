@@ -4,18 +4,18 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
 
-from sdpcli.apps.answer import Answer, Chart, Fact, Listing, Network, Points, Solved
+from sdpcli.apps import claims
+from sdpcli.apps.answer import Answer, AtMost, Chart, Fact, Listing, Network, Points, Solved
 from sdpcli.apps.contraction import contract, has_positive_relaxation
 from sdpcli.apps.cuts import round_cut
-from sdpcli.apps.laplacians import adjacency, describe, laplacian
+from sdpcli.apps.laplacians import adjacency, describe
+from sdpcli.apps.relaxation import SIGNS, CutProblem, checked_error, relaxation, stored_graph
 from sdpcli.formats.data.graphs import Graph
 from sdpcli.formats.io.number_text import assume
 from sdpcli.model.arrays import Array
-from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
+from sdpcli.model.certificate import ProvedAnswer
 from sdpcli.model.instance import Application, Instance
-from sdpcli.model.objective import Objective
 from sdpcli.model.text import counted
 
 KIND = "maxcut"
@@ -25,43 +25,29 @@ DRAWN_EDGES = 1000
 
 @dataclass(frozen=True, eq=False)
 class Rounded:
-    """The instance's own graph, the side and the vector of each vertex, and how one came from the other."""
+    """The side and the vector of each vertex of the instance, and how one came from the other."""
 
-    ends: Array
-    weights: Array
     sides: Array
     vectors: Array
     story: str
 
 
 def build(given: Graph) -> Instance:
-    (graph, group), data = contract(given), {}
+    graph, group = contract(given)
+    instance, data = relaxation(_problem(graph)), dict[str, object]()
     if len(graph.vertices) < len(group):
         assume(f"{given.name}: {_merging(group)}.")
+    if len(graph.vertices) < len(group) or given.remainders is not None:
         data = {"vertices": given.vertices, "edges": given.ends, "weights": given.weights, "group": group}
-    return replace(relaxation(graph), application=Application(KIND, data))
+        data |= {} if given.remainders is None else {"remainders": given.remainders}
+    # No relative accuracy can be had at an optimum of 0.
+    governs = instance.objective.offset < 0 and has_positive_relaxation(graph)
+    objective = replace(instance.objective, governs_eps=governs)
+    return replace(instance, objective=objective, application=Application(KIND, data))
 
 
-def relaxation(graph: Graph) -> Instance:
-    count, weights = len(graph.vertices), graph.weights
-    if not len(weights):
-        # No edge is left to cut. Covering at no cost has the optimum 0, exactly.
-        free, cover = DiagonalBlock(np.zeros((1, count))), DiagonalBlock(sp.eye_array(count, format="csr"))
-        return Instance((free,), (cover,), labels=graph.vertices)
-    if weights.min() > 0:
-        bound, objective = laplacian(count, graph.ends, weights / 4), Objective()
-    else:
-        # x >= 0 follows only from a diagonal that is not negative, so the diagonal moves to the objective.
-        bound = adjacency(count, graph.ends, -weights / 4)
-        offset = math.fsum(weights) / 2
-        # No relative accuracy can be had at an optimum of 0.
-        objective = Objective(offset=offset, governs_eps=offset < 0 and has_positive_relaxation(graph))
-    return Instance(
-        (DiagonalBlock(np.ones((1, count))),),
-        (FactoredBlock(sp.eye_array(count, format="csr"), bound=bound),),
-        objective,
-        graph.vertices,
-    )
+def _problem(graph: Graph) -> CutProblem:
+    return CutProblem(graph, np.empty(0))
 
 
 def _merging(group: Array) -> str:
@@ -72,28 +58,22 @@ def _merging(group: Array) -> str:
 
 
 def explain(solved: Solved) -> Answer:
-    cut, count = rounded(solved), len(solved.x)
-    ends, weights, sides, vectors = cut.ends, cut.weights, cut.sides, cut.vectors
-    vertices, facts = solved.labels, list[Fact]()
-    if solved.instance.application and "group" in solved.instance.application.data:
-        vertices = solved.names("vertices")
-        group, ends = (
-            solved.indices("group", count, len(vertices)),
-            solved.indices("edges", len(vertices), None, 2),
-        )
-        sides, vectors, weights = sides[group], vectors[group], solved.numbers("weights", len(ends))
-        facts.append(("merged", _merging(group)))
+    own = stored_graph(solved)
+    graph, group = _given(solved) if "group" in solved.stored else (own, None)
+    vertices, ends, weights = graph.vertices, graph.ends, graph.weights
     solved.require(len(ends) > 0, "bound")
+    error, cut = checked_error(solved, _problem(graph), group), rounded(solved, own)
+    sides, vectors = (cut.sides, cut.vectors) if group is None else (cut.sides[group], cut.vectors[group])
     crossing = sides[ends[:, 0]] != sides[ends[:, 1]]
-    weight, (low, high) = math.fsum(weights[crossing]), solved.bounds
-    share = (
-        f" ({math.floor(1000 * weight / high.value) / 10}% of the bound)" if 0 < weight <= high.value else ""
-    )
-    facts = [
+    lacks = np.empty(0) if graph.remainders is None else graph.remainders[crossing].ravel()
+    weight, (low, high) = math.fsum(np.r_[weights[crossing], lacks]), claims.bounds(solved, error)
+    proved = prove(solved, cut, weight)
+    standing = _standing(solved, proved, error, high) if len(own.ends) else ""
+    facts: list[Fact] = [
         ("graph", describe(len(vertices), len(ends))),
-        *facts,
+        *([("merged", _merging(group))] if group is not None and len(own.vertices) < len(group) else []),
         ("SDP bound", "no cut weighs more than ", high, "; the relaxation is at least ", low),
-        ("cut", f"weight {weight:.12g}{share}, across {counted(crossing.sum(), 'edge')}"),
+        ("cut", f"weight {weight:.12g}{standing}, across {counted(crossing.sum(), 'edge')}"),
         ("sides", f"{len(sides) - sides.sum():,} and {sides.sum():,} vertices"),
         ("rounding", cut.story),
     ]
@@ -107,32 +87,55 @@ def explain(solved: Solved) -> Answer:
         charts.insert(
             0, Network("The edges in the cut", vertices, ends[crossing], abs(weights[crossing]), ends)
         )
-    return Answer(
-        facts, Listing({"vertex": vertices, "side": sides}, np.arange(len(sides))), charts, value=weight
-    )
+    listing = Listing({"vertex": vertices, "side": sides}, np.arange(len(sides)))
+    return Answer(facts, listing, charts, value=weight, proved=proved)
 
 
-def rounded(solved: Solved) -> Rounded:
-    bound, count, witness = (
-        solved.instance.covering[0].bound_matrix(),
-        len(solved.x),
-        solved.certificate.witness,
+def _given(solved: Solved) -> tuple[Graph, Array]:
+    """Return the user's own graph, and the instance's vertex for each of its own."""
+    vertices = solved.names("vertices")
+    ends = solved.indices("edges", len(vertices), None, 2)
+    solved.require(bool((ends[:, 0] != ends[:, 1]).all()), "edges")
+    weights, group = (
+        solved.numbers("weights", len(ends)),
+        solved.indices("group", len(solved.x), len(vertices)),
     )
-    solved.require(sp.issparse(bound) and bound.shape[0] == count and np.isrealobj(bound), "bound")
-    upper = sp.triu(bound, 1, format="coo")
-    ends, weights = np.column_stack([upper.row, upper.col]), -4 * upper.data
-    if not len(ends):
+    remainders = solved.numbers("remainders", len(ends), None) if "remainders" in solved.stored else None
+    return Graph.of_sums("the graph", vertices, ends, weights.astype(float), remainders), group
+
+
+def _standing(solved: Solved, proved: ProvedAnswer | None, error: float, bound: AtMost) -> str:
+    if proved is None:
+        return f" ({claims.NOT_PROVED})"
+    least = claims.enclosure(solved, proved, error)[0].value
+    return f" ({claims.percentage(least, bound.value)} of the bound)" if least > 0 else ""
+
+
+def prove(solved: Solved, cut: Rounded, value: float) -> ProvedAnswer | None:
+    """Without edges there is no point to prove: every cut has the value that the bracket encloses."""
+    if solved.instance.covering[0].bound is None:
+        return None
+    return solved.stored_answer or solved.prove(1.0 - 2 * cut.sides, value, SIGNS)
+
+
+def rounded(solved: Solved, graph: Graph) -> Rounded:
+    """Return a cut of the instance's own `graph`: the certificate's, if it holds one."""
+    count, witness = len(solved.x), solved.certificate.witness
+    if not len(graph.ends):
         story = "none is needed, as the empty cut is the best"
-        return Rounded(ends, weights, np.zeros(count, int), np.ones((count, 1)), story)
+        return Rounded(np.zeros(count, int), np.ones((count, 1)), story)
     vectors = witness.covering[0].real if witness and witness.covering else np.empty(0)
     if vectors.ndim == 2 and len(vectors) == count and vectors.any():
         vectors, origin = vectors / abs(vectors).max(), "the best hyperplane"
     else:
         vectors, origin = solved.rng.standard_normal((count, 8)), "a random cut, for want of a witness,"
-    cut = round_cut(adjacency(count, ends, weights), vectors, solved.rng)
+    if stored := solved.stored_answer:
+        return Rounded((stored.point < 0).astype(int), vectors, "none, as the certificate holds this cut")
+    cut = round_cut(adjacency(count, graph.ends, graph.weights), vectors, solved.rng)
     sides = cut.sides if cut.weight > 0 else np.zeros(count, int)
-    story = f"{origin} gave {cut.hyperplane_weight:.12g} before local improvement"
-    return Rounded(ends, weights, sides, vectors, story)
+    return Rounded(
+        sides, vectors, f"{origin} gave about {cut.hyperplane_weight:.8g} before local improvement"
+    )
 
 
 def _separating_plane(vectors: Array, sides: Array) -> Array:

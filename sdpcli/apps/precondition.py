@@ -11,8 +11,8 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.apps import two_sided
-from sdpcli.apps.answer import Answer, AtMost, Bars, Curve, Fact, Listing, Solved
+from sdpcli.apps import claims, rounding, shapes, two_sided
+from sdpcli.apps.answer import Answer, AtLeast, AtMost, Bars, Curve, Fact, Listing, Solved
 from sdpcli.apps.spectra import NotDefinite, condition_number, definite_solver
 from sdpcli.formats.io.number_text import assume
 from sdpcli.model.arrays import Array, Matrix, squared_row_norms
@@ -21,6 +21,7 @@ from sdpcli.model.canonical import asymmetric_entry
 from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Application, Instance
 from sdpcli.model.memory import require_memory
+from sdpcli.model.objective import Objective
 
 KIND = "precondition"
 
@@ -34,6 +35,9 @@ TWO_SIDED = "rows and columns"
 
 ASYMMETRY = 1e-12
 """Mirrored entries that differ by no more than this share are taken for rounding in the file."""
+
+LISTING = 16 * rounding.UNIT
+"""The listed scalings are rounded roots, which moves a condition number by no more than this share."""
 
 
 def build(matrix: Matrix, name: str, scale: str | None = None) -> Instance:
@@ -52,14 +56,22 @@ def build(matrix: Matrix, name: str, scale: str | None = None) -> Instance:
         shape = "tall" if rows > columns else "not symmetric"
         assume(f"{name} is {shape}, so its rows are scaled; for least squares, give --scale columns.")
     scale = scale or ("both" if symmetric else "rows")
-    square = matrix if scale == "both" else _gram(matrix, name)
-    square = (square + square.conj().T) / 2
-    _require_definite(_gram(_unit_rows(matrix), name) if scale == "rows" else square, name, scale)
     if scale == "rows":
-        block = FactoredBlock(matrix)
+        _require_definite(_gram(_unit_rows(matrix), name), name, scale)
+        return _instance(FactoredBlock(matrix), scale, matrix)
+    if scale == "both":
+        square = (matrix + matrix.conj().T) / 2
+        error = 0.0 if shapes.same_matrix(matrix, matrix.conj().T) else rounding.UNIT
     else:
-        block = FactoredBlock(sp.eye_array(columns, format="csr"), bound=square)
-    return _instance(block, scale, matrix)
+        _require_room(matrix, name)
+        square, error = rounding.gram(matrix)
+    _require_definite(square, name, scale)
+    if (change := rounding.relative_change(square, error)) is not None:
+        remedy = "remove the columns that the others nearly determine"
+        change = rounding.require_slight(rounding.combined(change, change), name, remedy)
+    if scale == "both" and error:
+        assume(f"{name} is symmetric but for rounding, so M is the mean of it and its transpose.")
+    return _instance(FactoredBlock(shapes.identity(columns), bound=square), scale, matrix, change)
 
 
 def _build_two_sided(matrix: Matrix, name: str) -> Instance:
@@ -68,18 +80,24 @@ def _build_two_sided(matrix: Matrix, name: str) -> Instance:
     return _instance(FactoredBlock(matrix, bound=bound), TWO_SIDED, matrix)
 
 
-def _instance(block: FactoredBlock, scale: str, matrix: Matrix) -> Instance:
+def _instance(block: FactoredBlock, scale: str, matrix: Matrix, error: float | None = 0.0) -> Instance:
+    """`error` is relative, or None if it would cost too much to bound."""
     labels = [f"{'column' if scale == 'columns' else 'row'} {k + 1}" for k in range(block.variables)]
-    data = {"scale": [scale], "shape": np.array(matrix.shape)}
-    return Instance((block,), (block,), labels=labels, application=Application(KIND, data))
+    data = {"scale": [scale], "shape": np.array(matrix.shape)} | ({} if error is None else claims.WIDENED)
+    objective = Objective(relative_error=error or 0.0)
+    return Instance((block,), (block,), objective, labels, application=Application(KIND, data))
 
 
-def _gram(matrix: Matrix, name: str) -> Matrix:
+def _require_room(matrix: Matrix, name: str) -> None:
     if sp.issparse(matrix):
         entries = min(np.square(np.diff(matrix.indptr), dtype=float).sum(), matrix.shape[1] ** 2)
         require_memory(50 * entries, f"{name}: the product A'A")
-        return sp.csr_array(matrix.conj().T @ matrix)
-    return matrix.conj().T @ matrix
+
+
+def _gram(matrix: Matrix, name: str) -> Matrix:
+    _require_room(matrix, name)
+    square = matrix.conj().T @ matrix
+    return sp.csr_array(square) if sp.issparse(matrix) else square
 
 
 def _jacobi(squares: Array) -> Array:
@@ -114,10 +132,12 @@ def _require_definite(square: Matrix, name: str, scale: str) -> None:
 
 
 def explain(solved: Solved) -> Answer:
-    (scale,), x, block = solved.names("scale", 1), solved.x, solved.instance.covering[0]
+    (scale,), x = solved.names("scale", 1), solved.x
+    block = shapes.factored(solved, solved.instance.covering[0])
+    _require_form(solved, block, scale)
     if scale == TWO_SIDED:
-        return _explain_two_sided(solved)
-    solved.require(scale in SCALED and (scale == "rows" or (block.size == len(x) and x.min() > 0)), "scale")
+        return _explain_two_sided(solved, block)
+    solved.require(scale == "rows" or x.min() > 0, "scale")
     if scale == "rows":
         jacobi, scaling = _jacobi(np.asarray(block.diagonals().sum(axis=0))), np.sqrt(x)
         matrices = block.combine(np.ones(len(x))), block.combine(jacobi**2)
@@ -128,6 +148,8 @@ def explain(solved: Solved) -> Answer:
     facts, bars = _comparison(
         solved, SCALED[scale], dict(zip(("before", "Jacobi"), matrices, strict=True)), "no diagonal S"
     )
+    if scale != "rows":
+        facts += claims.caveat(solved, "A'A" if scale == "columns" else "the symmetric part of M")
     noun = "column" if scale == "columns" else "row"
     return Answer(
         facts,
@@ -136,10 +158,28 @@ def explain(solved: Solved) -> Answer:
     )
 
 
-def _explain_two_sided(solved: Solved) -> Answer:
-    block = solved.instance.covering[0]
-    solved.require(isinstance(block, FactoredBlock) and block.vectors.shape[0] == len(solved.x), "scale")
-    assert isinstance(block, FactoredBlock)
+def _require_form(solved: Solved, block: FactoredBlock, scale: str) -> None:
+    solved.require(scale in (*SCALED, TWO_SIDED), "scale")
+    if scale == "rows":
+        expected = FactoredBlock(block.vectors)
+    elif scale == TWO_SIDED:
+        solved.require(block.bound_diagonal().min() > 0, "bound")
+        expected = FactoredBlock(block.vectors, bound=block.bound_diagonal())
+    else:
+        expected = FactoredBlock(shapes.identity(block.size), bound=block.bound)
+    shapes.require_blocks(solved, (expected,), (expected,))
+    shapes.require_objective(solved, "min")
+    rows, columns = solved.numbers("shape", 2)
+    fits = rows >= columns if scale == "columns" else rows == block.variables
+    solved.require(fits and columns == block.size, "shape")
+    solved.require(solved.labels[0] == ("column 1" if scale == "columns" else "row 1"), "scale")
+
+
+def _bounds(solved: Solved) -> tuple[AtLeast, AtMost]:
+    return claims.bounds(solved, relative_error=LISTING + solved.instance.objective.relative_error)
+
+
+def _explain_two_sided(solved: Solved, block: FactoredBlock) -> Answer:
     matrix, scaling = block.vectors, np.r_[np.sqrt(solved.x), _jacobi(block.bound_diagonal())]
     even = two_sided.scaled(matrix, *(balancing := two_sided.balanced(matrix)))
     facts, bars = _comparison(
@@ -148,7 +188,7 @@ def _explain_two_sided(solved: Solved) -> Answer:
         {"before": matrix.conj().T @ matrix, "balanced": even.conj().T @ even},
         "with this C, no diagonal R",
     )
-    root = AtMost(math.nextafter(math.sqrt(solved.bounds[1].value), math.inf))
+    root = AtMost(math.nextafter(math.sqrt(_bounds(solved)[1].value), math.inf))
     facts.append(("R A C", "has a condition number of at most ", root))
     facts.append(("columns", "C is from a local search; that no other C does better is not proved"))
     columns = {
@@ -167,21 +207,20 @@ def _comparison(
     solved: Solved, measure: str, others: dict[str, Matrix], rivals: str
 ) -> tuple[list[Fact], Bars]:
     """Set the certificate's bounds beside the condition numbers of the `others`."""
-    (rows, columns), (low, high) = solved.numbers("shape", 2), solved.bounds
+    (rows, columns), (low, high) = solved.numbers("shape", 2), _bounds(solved)
     facts: list[Fact] = [("matrix", f"{rows:,.0f} by {columns:,.0f}"), ("measure", measure)]
     compared = {}
     for name, matrix in others.items():
         value = condition_number(matrix)
-        facts.append(
-            (name, "not computed, as the matrix is too costly to factor" if value is None else value)
-        )
+        if value is None:
+            facts.append((name, "not computed, as the matrix is too costly to factor"))
+        else:
+            facts.append((name, "about ", value) if np.isfinite(value) else (name, value))
         if value is not None and np.isfinite(value):
             compared[name] = value
     facts.append(("after", "at most ", high, f"; {rivals} goes below ", low))
     if compared.get("Jacobi", np.inf) < high.value:
-        facts.append(
-            ("note", "Jacobi's scaling is within eps of the best here; a smaller --eps may improve on it")
-        )
+        facts.append(("note", "Jacobi's scaling seems as good here; a smaller --eps may improve on it"))
     compared["after"] = high.value
     return facts, Bars(
         "Condition number", "", list(compared), np.array(list(compared.values())), logarithmic=True

@@ -7,12 +7,12 @@ eigenvalue low leave them out.
 from statistics import NormalDist
 
 import numpy as np
-import scipy.sparse as sp
 
+from sdpcli.apps import shapes
 from sdpcli.apps.answer import Answer, Curve, Fact, Listing, Points, Solved
 from sdpcli.apps.observations import Observations
-from sdpcli.model.arrays import Array, row_chunks, squared_row_norms, to_dense
-from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
+from sdpcli.model.arrays import Array, Matrix, row_chunks, squared_row_norms, to_dense
+from sdpcli.model.blocks import Block, DiagonalBlock, FactoredBlock
 from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Application, Instance
 from sdpcli.model.text import counted
@@ -23,7 +23,6 @@ FILTER_ROUNDS = 8
 
 
 def build(data: Observations, outliers: float, standardise: bool = True) -> Instance:
-    count = len(data.labels)
     rows = np.column_stack([column.values for column in data.columns])
     if max(rows.max(), -rows.min()) > 1e100:
         raise InputError(f"{data.name} has a number beyond 1e100; empty its cell, or rescale the column.")
@@ -36,13 +35,19 @@ def build(data: Observations, outliers: float, standardise: bool = True) -> Inst
     shift = _filtered_mean(rows, outliers)
     rows -= shift
     stored = {"columns": [c.name for c in data.columns], "outliers": outliers, "spread": spread}
-    cap = np.full(count, 1 / ((1 - outliers) * count))
     return Instance(
-        (FactoredBlock(rows), DiagonalBlock(sp.eye_array(count, format="csr"), bound=cap, limit=True)),
-        (DiagonalBlock(np.ones((1, count))),),
+        *_blocks(rows, outliers),
         labels=data.labels,
         application=Application(KIND, stored | {"centre": centre + shift * spread}),
     )
+
+
+def _blocks(rows: Matrix, outliers: float) -> tuple[tuple[Block, Block], tuple[Block]]:
+    count = rows.shape[0]
+    caps = DiagonalBlock(
+        shapes.identity(count), bound=np.full(count, 1 / ((1 - outliers) * count)), limit=True
+    )
+    return (FactoredBlock(rows), caps), (shapes.total(count),)
 
 
 def _spread(deviations: Array, outliers: float) -> float:
@@ -85,13 +90,14 @@ def _distances(rows: Array, mean: Array, transform: Array) -> Array:
 
 
 def explain(solved: Solved) -> Answer:
-    block, weights = solved.instance.packing[0], solved.x / solved.x.sum()
-    solved.require(
-        isinstance(block, FactoredBlock) and block.owner is None and not block.is_complex, "vectors"
-    )
-    rows, count = to_dense(block.members["vectors"]), len(weights)
+    block, weights = shapes.factored(solved, solved.instance.packing[0]), solved.x / solved.x.sum()
+    rows, count = to_dense(block.vectors), len(weights)
     names, outliers = solved.names("columns", block.size), float(solved.numbers("outliers"))
     centre, spread = solved.numbers("centre", block.size), solved.numbers("spread", block.size)
+    solved.require(0 < outliers < 0.5 and spread.min() > 0 and np.isrealobj(rows), "outliers")
+    shapes.require_blocks(solved, *_blocks(block.vectors, outliers))
+    shapes.require_objective(solved, "min")
+    scaled = "" if (spread == 1).all() else " and scaled"
     mean, variances, directions = _moments(rows, weights)
     # A direction in which the trusted rows hardly vary must not make every small deviation look enormous.
     distance = _distances(rows, mean, directions / np.sqrt(variances + (1e-3 * variances.mean() or 1)))
@@ -105,8 +111,9 @@ def explain(solved: Solved) -> Answer:
             "table",
             f"{counted(count, 'row')}, {counted(len(names), 'column')}, up to {100 * outliers:g}% outliers",
         ),
-        ("top variance", "at most ", high, " with these weights; no weights go below ", low),
-        ("before", float(plain_variances[-1]), " with equal weights"),
+        ("top variance", "at most ", high, " with these weights; about a fixed centre, none go below ", low),
+        ("proof", f"is about the rows as centred{scaled}, and the cap on a weight, in double precision"),
+        ("before", "about ", float(plain_variances[-1]), " with equal weights"),
         ("suspected", f"{counted(int(suspect.sum()), 'row')} with less than half of a full weight"),
     ]
     plane = np.pad(rows @ plain_directions[:, :-3:-1], ((0, 0), (0, max(0, 2 - block.size))))

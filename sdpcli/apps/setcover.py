@@ -1,20 +1,24 @@
 """Set cover. The instance is its relaxation: the least cost c'x that covers each element with weight 1."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.apps import claims, shapes
 from sdpcli.apps.answer import Answer, Fact, Listing, Solved, carriers, ranking
 from sdpcli.apps.covers import whole_cover
 from sdpcli.formats.data.orlib import SetCover
 from sdpcli.formats.io.number_text import assume
 from sdpcli.model.arrays import Array, Matrix, to_dense
 from sdpcli.model.blocks import DiagonalBlock
-from sdpcli.model.instance import Application, Instance
+from sdpcli.model.instance import Application, Instance, Whole
 from sdpcli.model.text import counted
 
 KIND = "setcover"
+
+SETS = Whole("counts")
 
 
 def build(cover: SetCover) -> Instance:
@@ -28,12 +32,15 @@ def build(cover: SetCover) -> Instance:
         (DiagonalBlock(cover.members),),
         labels=[f"set {k + 1}" for k in range(len(cover.costs))],
         application=Application(KIND),
+        whole=SETS,
     )
 
 
 def explain(solved: Solved) -> Answer:
     costs = to_dense(solved.instance.packing[0].diagonals())[0]
     members = sp.csr_array(solved.instance.covering[0].diagonals())
+    shapes.require_blocks(solved, (DiagonalBlock(costs[None]),), (DiagonalBlock(members),))
+    shapes.require_objective(solved, "min")
     x, (low, high) = np.minimum(solved.x, 1), solved.bounds  # a whole set already covers all that it can
     solved.require(bool((members.data == 1).all() and np.diff(members.indptr).all()), "covering")
     facts: list[Fact] = [
@@ -41,21 +48,27 @@ def explain(solved: Solved) -> Answer:
         ("cost", "at most ", high, " for this fractional cover; no cover costs less than ", low),
         ("cover", carriers(x, "sets")),
     ]
-    least = low.value
-    if (costs % 1 == 0).all() and math.isfinite(least):
+    least, are_whole = low.value, bool((costs % 1 == 0).all())
+    if are_whole and math.isfinite(least):
         least = math.ceil(least)
         facts.append(("whole sets", f"cost at least {least:,}, as the costs are whole numbers"))
-    chosen = whole_cover(members, costs, x, _prices(solved, members, costs), least, solved.rng)
+    if proved := solved.stored_answer:
+        chosen = proved.point > 0
+    else:
+        chosen = whole_cover(members, costs, x, _prices(solved, members, costs), least, solved.rng)
     cost = math.fsum(costs[chosen])
-    facts.append(
-        ("chosen", counted(chosen.sum(), "whole set"), ", at a cost of ", cost, _judged(cost, least))
-    )
+    if proved := proved or solved.prove(chosen.astype(float), cost, SETS):
+        judged = _judged(math.floor(proved.upper) if are_whole else proved.upper, least)
+    else:
+        judged = f" ({claims.NOT_PROVED})"
+    facts.append(("chosen", counted(chosen.sum(), "whole set"), ", at a cost of ", cost, judged))
     columns = {"set": np.arange(1, len(x) + 1), "fraction": x, "cost": costs, "chosen": chosen.astype(int)}
     return Answer(
         facts,
         Listing(columns, np.lexsort((-x, ~chosen))),
         ranking("Most used sets", "fraction", solved.labels, x),
         value=cost,
+        proved=proved,
     )
 
 
@@ -70,10 +83,10 @@ def _prices(solved: Solved, members: Matrix, costs: Array) -> Array:
 
 
 def _judged(cost: float, least: float) -> str:
+    """Compare the most that the cover costs with the least that any does."""
     if cost <= least:
         return ", which is optimal"
-    return (
-        f"; at most {math.ceil(1000 * (cost / least - 1)) / 10:g}% above the best"
-        if cost < 1e6 * least
-        else ""
-    )
+    if not cost < 1e6 * least:
+        return ""
+    tenths = math.ceil(1000 * (Fraction(cost) / Fraction(least) - 1))
+    return f"; at most {tenths / 10:.12g}% above the best"

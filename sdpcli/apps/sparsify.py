@@ -7,17 +7,20 @@ pencil, and leaves no kernel that rounding could disturb.
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
-from sdpcli.apps import laplacians
+from sdpcli.apps import claims, laplacians, rounding, shapes
 from sdpcli.apps.answer import Answer, Curve, Fact, Listing, Network, Solved, largest_first
-from sdpcli.apps.laplacians import describe, edge_labels, edge_name, end_names, incidence, laplacian
+from sdpcli.apps.laplacians import describe, edge_labels, edge_name, end_names, incidence
 from sdpcli.apps.spectra import condition_number
 from sdpcli.apps.subgraphs import choose_subgraph
 from sdpcli.formats.data.graphs import Graph
 from sdpcli.formats.io.number_text import assume
+from sdpcli.model.arrays import Array
 from sdpcli.model.blocks import FactoredBlock
 from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Application, Instance
+from sdpcli.model.objective import Objective
 from sdpcli.model.text import counted
 
 KIND = "sparsify"
@@ -36,9 +39,12 @@ def build(graph: Graph, subgraph: Graph) -> Instance:
         )
     if parts > 1:
         assume(f"{graph.name} is disconnected, with {parts:,} components; the result is that of the worst.")
-    whole = laplacian(count, graph.ends, graph.weights)
+    whole, errors = laplacians.exact_laplacian(count, graph.ends, graph.weights)
     free = laplacians.ungrounded(whole, part)
     block = FactoredBlock(incidence(count, subgraph.ends)[:, free], bound=whole[free][:, free])
+    change = _change(graph, errors, free) + laplacians.weight_error(graph)
+    remedy = "raise the lightest weights, or merge the ends of the heaviest edges"
+    error = rounding.require_slight(rounding.combined(change, change), graph.name, remedy)
     data = {
         "vertices": graph.vertices,
         "edges": graph.ends,
@@ -46,7 +52,24 @@ def build(graph: Graph, subgraph: Graph) -> Instance:
         "weights": subgraph.weights,
     }
     labels = edge_labels(graph.vertices, subgraph.ends)
-    return Instance((block,), (block,), labels=labels, application=Application(KIND, data))
+    application = Application(KIND, data | claims.WIDENED)
+    return Instance((block,), (block,), Objective(relative_error=error), labels, application=application)
+
+
+def _change(graph: Graph, errors: Array, free: Array) -> float:
+    """Bound the share of the grounded Laplacian that these `errors` in its degrees are.
+
+    That is at most the sum of each error times its vertex's resistance to ground, and so along any one path.
+    """
+    from scipy.sparse.csgraph import dijkstra
+
+    if not errors[free].any():
+        return 0.0
+    count = len(graph.vertices)
+    with np.errstate(over="ignore", invalid="ignore"):
+        resistances = laplacians.adjacency(count, graph.ends, 1 / graph.weights)
+        paths = dijkstra(resistances, indices=np.delete(np.arange(count), free), min_only=True)
+        return rounding.ROOM * float(errors[free] @ paths[free])
 
 
 def build_choosing(graph: Graph, edges: int) -> Instance:
@@ -78,17 +101,41 @@ def _check_components(graph: Graph, subgraph: Graph, part: np.ndarray) -> None:
             )
 
 
+def _require_graphs(
+    solved: Solved, block: FactoredBlock, vertices: list[str], whole: Array, ends: Array
+) -> None:
+    """Refuse unless the block is that of these edges of the graph and the subgraph, with some grounded."""
+    count, bound = len(vertices), sp.csr_array(block.bound_matrix())
+    solved.require(edge_labels(vertices, ends) == list(solved.labels) and np.isrealobj(bound), "subgraph")
+    # A row has +1 at its edge's first end and -1 at its second, unless that end is grounded.
+    entries = sp.coo_array(block.vectors)
+    solved.require(entries.shape[0] == len(ends) and np.isrealobj(entries), "vectors")
+    free = np.zeros(block.size, int)
+    free[entries.col] = ends[entries.row, (entries.data < 0).astype(int)]
+    parts, part = laplacians.components(count, whole)
+    grounded = np.delete(part, free)
+    solved.require(len(np.unique(grounded)) == len(grounded) == parts == count - len(free), "edges")
+    expected = FactoredBlock(incidence(count, ends)[:, free], bound=block.bound_matrix())
+    shapes.require_blocks(solved, (expected,), (expected,))
+    shapes.require_objective(solved, "min")
+    joined = sp.triu(laplacians.adjacency(count, whole)[free][:, free], 1)
+    solved.require(shapes.same_matrix(joined, -sp.triu(bound, 1).sign()), "edges")
+
+
 def explain(solved: Solved) -> Answer:
-    vertices, weights, block = solved.names("vertices"), solved.x, solved.instance.covering[0]
+    vertices, weights = solved.names("vertices"), solved.x
+    block = shapes.factored(solved, solved.instance.covering[0])
     whole = solved.indices("edges", len(vertices), None, 2)
     ends = solved.indices("subgraph", len(vertices), len(weights), 2)
     given, (low, high) = solved.numbers("weights", len(ends)), solved.bounds
+    _require_graphs(solved, block, vertices, whole, ends)
     facts: list[Fact] = [
         ("graph", f"{describe(len(vertices), len(whole))}, {len(ends):,} in the subgraph"),
         ("condition", "at most ", high, " with these weights; no weights go below ", low),
+        *claims.caveat(solved, "the graph's Laplacian"),
     ]
     if (before := condition_number(block.combine(given), block.bound_matrix())) is not None:
-        facts.append(("before", before, " with the subgraph's own weights"))
+        facts.append(("before", "about ", before, " with the subgraph's own weights"))
     if "chosen" in solved.stored:
         facts.append(
             ("note", "the bounds are for these edges, which a heuristic chose; others may do better")

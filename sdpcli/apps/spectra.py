@@ -1,5 +1,5 @@
-"""Eigenvalues for the searches and comparisons of `make` and `show`. They are estimates; no claim rests on
-them.
+"""Eigenvalues for the searches and comparisons of `make` and `show`. They are estimates; a claim rests on
+one only after `rounding.py` has confirmed it.
 """
 
 from collections.abc import Callable
@@ -76,6 +76,12 @@ def condition_number(matrix: Matrix, against: Matrix | None = None) -> float | N
     except NotDefinite:
         return np.inf
     return None if ends[0] is None or ends[1] is None else ends[0] * ends[1]
+
+
+def least_eigenvalue(matrix: Matrix) -> float | None:
+    """Return that of a definite matrix, or raise `NotDefinite`; None if it is too large to compute."""
+    top = _top(sp.eye_array(matrix.shape[0], dtype=matrix.dtype, format="csr"), matrix)
+    return None if top is None else 1 / top
 
 
 def low_modes(laplacian: Matrix, count: int, tolerance: float = 1e-8) -> Modes | None:

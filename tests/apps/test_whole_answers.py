@@ -23,11 +23,15 @@ from sdpcli.apps import (
     subgraphs,
     two_sided,
 )
-from sdpcli.apps.explain import explain
 from sdpcli.formats.data.graphs import Graph
 from sdpcli.formats.data.orlib import SetCover
 from sdpcli.model.errors import InputError
+from sdpcli.report.shown import shown
 from tests.apps.support import Solution, dense_laplacian, numbers, refusal, saved
+
+
+def explain(certificate, instance):
+    return shown(certificate, instance).answer
 
 
 def answered(instance, eps=0.05):
@@ -93,7 +97,7 @@ def test_few_added_edges_are_near_the_best_choice(seed):
         for four in combinations(range(13), 4)
     )
     _, facts, listing = answered(connectivity.build_addition(chain, 4, offers))
-    assert len(listing.order) == 4 and 0.97 * best <= facts["connectivity"][0] <= best * (1 + 1e-9)
+    assert len(listing.order) == 4 and 0.97 * best <= facts["connectivity"][1] <= best * (1 + 1e-9)
 
 
 def spiral(count, turn):
@@ -110,7 +114,7 @@ def test_many_loop_closures_come_near_the_bound(monkeypatch):
     kept = graph.odometry.copy()
     kept[np.flatnonzero(~kept)[listing.order]] = True
     value = np.linalg.eigvalsh(laplacian_of(laplacians.only(graph, kept)))[1]
-    assert kept.sum() == 599 + 200 and facts["connectivity"][0] == pytest.approx(value)
+    assert kept.sum() == 599 + 200 and facts["connectivity"][1] == pytest.approx(value, rel=1e-6)
     assert 0.75 * certificate.objective.upper <= value <= certificate.objective.upper
     assert explain(certificate, instance).listing.order.tolist() == listing.order.tolist()
     monkeypatch.setattr(edge_choice, "low_modes", lambda *_: None)

@@ -4,21 +4,24 @@ Side constraints are packing rows, so the bound respects them. With T runs in al
 each candidate is made. The runs that are done are one more variable, which may be made once.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
 
+from sdpcli.apps import claims, rounding
+from sdpcli.apps.design.budgets import Budget
 from sdpcli.apps.design.candidates import GRID, computed, followed_by, satisfying
+from sdpcli.apps.design.criteria import CRITERIA, HEADROOM, mean_square
 from sdpcli.apps.design.expressions import parse
 from sdpcli.apps.design.formula import right_side
 from sdpcli.apps.design.model import Model, ModelMatrix, model_matrix
-from sdpcli.apps.design.report import CRITERIA, explain
+from sdpcli.apps.design.report import explain
 from sdpcli.apps.observations import Observations, RowNames, chosen_columns, find, observations
 from sdpcli.formats.data.tables import Column, Table
 from sdpcli.model.arrays import Array
-from sdpcli.model.blocks import Block, DiagonalBlock, FactoredBlock
+from sdpcli.model.blocks import FactoredBlock
 from sdpcli.model.checks import LEAST_MEAN_BOUND
 from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Application, Instance
@@ -52,17 +55,26 @@ def build(table: Table, model: Model, study: Study, columns: str | None, label: 
     found = model_matrix(both, replace(model, literal=study.criterion == "E"))
     vectors, mean = found.matrix, CRITERIA[study.criterion].mean
     owner = None if study.done is None else np.minimum(np.arange(len(vectors)), count)
-    bound = _mean_square(vectors[:count], runs.name) if study.criterion == "I" else None
-    spent = 0.0 if study.done is None else _spent(study, len(vectors) - count)
+    spent = None if study.done is None else _spent(study, len(vectors) - count)
+    budget = _budget(study, np.ones(count) if costs is None else costs, spent, runs.name)
+    weight = budget.most_runs_for_even(len(vectors) - count)
+    bound, changes = None, [budget.error, rounding.information_change(vectors, found.errors, weight)]
+    if study.criterion == "I":
+        bound, change = _mean_square(vectors[:count], found.errors, runs.name)
+        changes.append(change)
+    remedy = "give --coding range, or a simpler --model"
+    error = rounding.combined(*changes) * (HEADROOM if found.errors.any() else 1)
+    rounding.require_slight(error, f"{runs.name}: the model", remedy)
     labels: Sequence[str] | None = runs.labels if owner is None else [*runs.labels, "done"]
     if isinstance(rows := runs.labels, RowNames) and (table.name == GRID or (count > MANY and rows.is_whole)):
         labels = None
     return Instance(
-        _budgets(study, np.ones(count) if costs is None else costs, spent, runs.name),
+        budget.blocks,
         (FactoredBlock(vectors, owner, bound=bound, mean=mean),),
-        Objective("max"),
+        Objective("max", relative_error=error),
         labels,
         application=Application(KIND, _description(runs, found, study, costs, spent)),
+        whole=budget.whole,
     )
 
 
@@ -107,14 +119,12 @@ def _spent(study: Study, count: int) -> float:
     if study.cost is None:
         return count
     priced = [c for c in study.done.columns if c.name.casefold() == study.cost.strip().casefold()]
-    return float(np.nansum(priced[0].values.clip(0))) if priced and not priced[0].levels else 0.0
+    return math.fsum(priced[0].values[priced[0].values > 0]) if priced and not priced[0].levels else 0.0
 
 
-def _budgets(study: Study, costs: Array, spent: float, name: str) -> tuple[Block, ...]:
-    done, budget, cap = study.done is not None, study.budget, study.max_repeats
-    if not done and cap is None:
-        return (DiagonalBlock(costs[None]),)
-    if budget is None:
+def _budget(study: Study, costs: Array, spent: float | None, name: str) -> Budget:
+    done, budget, cap = study.done is not None, study.budget or 0, study.max_repeats
+    if not budget and (done or cap is not None):
         raise InputError(f"{'--done' if done else '--max-repeats'} needs the size of the plan; give --runs.")
     if cap is not None and study.cost is None and cap * len(costs) < budget:
         raise InputError(
@@ -122,29 +132,29 @@ def _budgets(study: Study, costs: Array, spent: float, name: str) -> tuple[Block
             "--max-repeats "
             f"{cap}; give fewer --runs, or allow more repeats."
         )
-    total, count = budget + spent, len(costs) + done
-    caps = np.r_[np.full(0 if cap is None else len(costs), cap or 0.0), np.ones(int(done))]
-    return (
-        DiagonalBlock(np.r_[total * costs, np.zeros(int(done))][None], bound=np.array([float(budget)])),
-        DiagonalBlock(total * sp.eye_array(len(caps), count, k=count - len(caps), format="csr"), bound=caps),
-    )
+    return Budget(costs, float(budget), float(cap or 0), spent)
 
 
-def _mean_square(vectors: Array, name: str) -> Array:
-    """Return the bound whose harmonic mean is the reciprocal of the mean prediction variance."""
-    gram = vectors.T @ vectors * (vectors.shape[1] / len(vectors))
-    scales = np.sqrt(gram.diagonal()) + 1e-300
-    if not np.linalg.eigvalsh(gram / scales / scales[:, None])[0] > 10 * LEAST_MEAN_BOUND:
+def _mean_square(vectors: Array, errors: Array, name: str) -> tuple[Array, float]:
+    """Return the I-criterion's bound, and how much rounding can have changed it."""
+    square, error = mean_square(vectors)
+    scales = np.sqrt(square.diagonal()) + 1e-300
+    if not np.linalg.eigvalsh(square / scales / scales[:, None])[0] > 10 * LEAST_MEAN_BOUND:
         raise InputError(
             f"{name} does not determine the model by itself, as --criterion I needs; give D or A."
         )
-    return gram
+    summing = rounding.relative_change(square, error)
+    assert summing is not None  # a dense matrix is always factored
+    return square, summing + rounding.information_change(vectors, errors, len(vectors))
 
 
 def _description(
-    runs: Observations, found: ModelMatrix, study: Study, costs: Array | None, spent: float
+    runs: Observations, found: ModelMatrix, study: Study, costs: Array | None, spent: float | None
 ) -> dict[str, object]:
-    data: dict[str, object] = {"terms": found.terms, "coding": [found.coding]}
+    data: dict[str, object] = {"terms": found.terms, "coding": [found.coding], "errors": found.errors}
+    data |= {
+        name: terms for name, terms in (("computed", found.computed), ("dropped", found.dropped)) if terms
+    }
     data["factors"] = [column.name for column in runs.columns]
     for k, column in enumerate(runs.columns):
         if column.levels:
@@ -154,7 +164,7 @@ def _description(
             data[f"coded_{k}"] = np.array(found.main[column.name])
         else:
             data[f"values_{k}"] = column.values
-    asked = {"budget": study.budget, "max_repeats": study.max_repeats, "costs": costs}
+    asked = {"budget": study.budget, "max_repeats": study.max_repeats, "costs": costs, "spent": spent}
     data |= {name: value for name, value in asked.items() if value is not None}
-    data |= {"spent": spent} if study.done is not None else {}
+    data |= claims.WIDENED
     return data | ({"criterion": [study.criterion]} if study.criterion != "E" else {})

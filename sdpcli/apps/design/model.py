@@ -1,14 +1,13 @@
 """The model matrix of a regression: one row for each run, one column for each term."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-import scipy.linalg
 
+from sdpcli.apps.design.coding import Coder, term_errors
 from sdpcli.apps.design.formula import formula_terms
 from sdpcli.apps.design.mixtures import as_mixture, scheffe
 from sdpcli.apps.design.terms import Term, capped, closure, polynomial, term_name
@@ -22,6 +21,9 @@ from sdpcli.model.text import counted, listed, quoted
 
 DEPENDENT = 1e-6
 """A term is lost if the earlier ones explain all but this share of its norm."""
+
+SAME = 1e-13
+"""If they explain all but this share, rounding can account for the rest."""
 
 
 @dataclass(frozen=True)
@@ -43,15 +45,23 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class ModelMatrix:
-    """`main` gives, for a numeric factor with a term of its own, that term's column, centre and spread."""
+    """`main` gives, for a numeric factor with a term of its own, that term's column, centre and spread.
+
+    `errors` bounds the rounding in each column. It leaves out that of the `computed` factors, which are
+    functions of the table's. `dropped` are the terms that were left out.
+    """
 
     matrix: Array
     terms: list[str]
     coding: str
     main: dict[str, tuple[int, float, float]]
+    errors: Array
+    computed: list[str]
+    dropped: list[str]
 
 
 def model_matrix(runs: Observations, model: Model) -> ModelMatrix:
+    given = {id(column.values) for column in runs.columns}
     runs, shares = as_mixture(runs) if model.mixture else (runs, [])
     columns, terms, uncoded = _terms(runs, model, shares)
     require_memory(8 * len(runs.labels) * len(terms), f"{runs.name}: a model of {len(terms):,} terms")
@@ -64,14 +74,17 @@ def model_matrix(runs: Observations, model: Model) -> ModelMatrix:
         )
         coded = shiftable or (model.formula is None and (model.literal or model.intercept))
         coding = "range" if coded and not inside else "none"
-    rows, coders = len(runs.labels), [_Coder(c, "none" if c in uncoded else coding) for c in columns]
+    rows, coders = len(runs.labels), [Coder(c, "none" if c in uncoded else coding) for c in columns]
     matrix = _products(terms, coders, rows, runs.name)
+    dropped = list[str]()
     if lost := _lost(matrix):
-        redundant = _redundant(columns, terms, whole, rows, runs.name)
+        redundant = _redundant(columns, terms, whole, rows, runs.name, DEPENDENT)
         if model.coding == "auto" and coding != "none" and not shiftable and lost != redundant:
-            coding, coders = "none", [_Coder(column, "none") for column in columns]
+            coding, coders = "none", [Coder(column, "none") for column in columns]
             matrix = _products(terms, coders, rows, runs.name)
-        matrix, terms = _without(redundant, matrix, terms, columns, runs.name, coding)
+        dropped = [term_name(terms[k], columns) for k in redundant]
+        same = _redundant(columns, terms, whole, rows, runs.name, SAME)
+        matrix, terms = _without(redundant, same, matrix, terms, columns, runs.name, coding)
     if coding == "range" and model.coding == "auto":
         assume(
             f"{runs.name}: each numeric column is mapped onto [-1, 1]; to use it as it is, give --coding "
@@ -81,7 +94,9 @@ def model_matrix(runs: Observations, model: Model) -> ModelMatrix:
     main = {
         columns[k].name: (at, coders[k].centre, coders[k].spread) for at, k in alone if not columns[k].levels
     }
-    return ModelMatrix(matrix, [term_name(term, columns) for term in terms], coding, main)
+    computed = [c.name for c in columns if not c.levels and id(c.values) not in given]
+    names = [term_name(term, columns) for term in terms]
+    return ModelMatrix(matrix, names, coding, main, term_errors(terms, coders), computed, dropped)
 
 
 def _terms(
@@ -108,18 +123,34 @@ def _terms(
 
 
 def _without(
-    redundant: list[int], matrix: Array, terms: list[Term], columns: list[Column], name: str, coding: str
+    redundant: list[int],
+    same: list[int],
+    matrix: Array,
+    terms: list[Term],
+    columns: list[Column],
+    name: str,
+    coding: str,
 ) -> tuple[Array, list[Term]]:
-    """Drop the terms that the data cannot tell apart. Refuse any other that floating point cannot."""
+    """Drop the terms that the data can hardly tell apart. Refuse any other that floating point cannot.
+
+    Those that are not the `same` as a combination of others are only nearly dependent.
+    """
     kept = sorted(set(range(len(terms))) - set(redundant))
     if not kept or (2 * len(kept) <= len(terms) and len(np.unique(matrix, axis=0)) == len(kept)):
         raise InputError(
             f"{name} has {counted(max(len(kept), 1), 'distinct run')}, too few for a model of "
             f"{counted(len(terms), 'term')}; give more candidates, fewer --columns or a simpler --model."
         )
+    if dependent := [term_name(terms[k], columns) for k in redundant if k in same]:
+        assume(
+            f"{name}: left out {listed(dependent)}: no runs can tell these terms from the ones before them."
+        )
+    if nearly := [term_name(terms[k], columns) for k in redundant if k not in same]:
+        assume(
+            f"{name}: left out {listed(nearly)}: nearly dependent, as the terms before explain all but under "
+            f"{DEPENDENT:g} of each. To keep one, give its difference from them as a column in its place."
+        )
     if redundant:
-        dropped = listed([term_name(terms[k], columns) for k in redundant])
-        assume(f"{name}: left out {dropped}: no runs can tell these terms from the ones before them.")
         matrix, terms = matrix[:, kept], [terms[k] for k in kept]
     if lost := _lost(matrix):
         remedy = "give --coding range, with a constant" if coding == "none" else "give a simpler --model"
@@ -133,14 +164,14 @@ def _without(
 
 
 def _redundant(
-    columns: list[Column], terms: list[Term], whole: list[Term] | None, rows: int, name: str
+    columns: list[Column], terms: list[Term], whole: list[Term] | None, rows: int, name: str, share: float
 ) -> list[int]:
     """Return the terms that those before them determine, judged in a basis that no coding can spoil."""
     if whole is not None:
         shiftable, powers = len(whole) == len(terms), Counter[int]()
         for term in terms:
             powers |= Counter(k for k, _ in term)
-        bases = [_Coder(c, "none") if c.levels else _Orthogonal(c, powers[k]) for k, c in enumerate(columns)]
+        bases = [Coder(c, "none") if c.levels else _Orthogonal(c, powers[k]) for k, c in enumerate(columns)]
         # The power of a numeric factor picks one of its orthogonal polynomials, as a contrast would.
         picked = [
             tuple(
@@ -149,9 +180,9 @@ def _redundant(
             )
             for term in (terms if shiftable else whole)
         ]
-        if not (lost := _lost(_products(picked, bases, rows, name))) or shiftable:
+        if not (lost := _lost(_products(picked, bases, rows, name), share)) or shiftable:
             return lost
-    return _lost(_products(terms, [_Coder(column, "none") for column in columns], rows, name))
+    return _lost(_products(terms, [Coder(column, "none") for column in columns], rows, name), share)
 
 
 def _products(terms: list[Term], coders: Sequence[Callable[[slice], Array]], rows: int, name: str) -> Array:
@@ -166,28 +197,6 @@ def _products(terms: list[Term], coders: Sequence[Callable[[slice], Array]], row
                 raise InputError(f"{name}: a term of the model exceeds 1e100; give --coding range.")
             matrix[span] = chunk.T
     return matrix
-
-
-class _Coder:
-    """Gives a factor's coded values (contrasts, rows). A numeric factor has one contrast."""
-
-    def __init__(self, column: Column, coding: str) -> None:
-        self.values, self.contrasts = column.values, None
-        self.centre, self.spread = 0.0, 1.0
-        if column.levels:
-            # Orthogonal contrasts of mean square 1, so that the order of the levels changes no eigenvalue.
-            ranks = np.cumsum(np.bincount(codes := column.values.astype(int)) > 0)
-            self.values, count = ranks[codes] - 1, int(ranks[-1])
-            self.contrasts = np.r_[scipy.linalg.helmert(count) * math.sqrt(count), np.eye(count)[::-1]]
-        elif coding == "range" and (low := self.values.min()) < (high := self.values.max()):
-            self.centre, self.spread = low / 2 + high / 2, high / 2 - low / 2
-        elif coding == "standard" and np.ptp(self.values):
-            self.centre, self.spread = self.values.mean(), self.values.std()
-
-    def __call__(self, rows: slice) -> Array:
-        if self.contrasts is not None:
-            return self.contrasts[:, self.values[rows]]
-        return (self.values[None, rows] - self.centre) / self.spread
 
 
 class _Orthogonal:
@@ -208,8 +217,8 @@ class _Orthogonal:
         return self._basis[1:, self._places[rows]]
 
 
-def _lost(matrix: Array) -> list[int]:
-    """Return the columns that are all but combinations of those before them."""
+def _lost(matrix: Array, share: float = DEPENDENT) -> list[int]:
+    """Return the columns that are, but for this `share`, combinations of those before them."""
     size = matrix.shape[1]
     gram = matrix.T @ matrix
     norms = np.sqrt(gram.diagonal())
@@ -224,7 +233,7 @@ def _lost(matrix: Array) -> list[int]:
         kept = basis[: k - len(lost)]
         for _ in range(2):
             column = column - (kept @ column) @ kept
-        if (length := np.linalg.norm(column)) > DEPENDENT * norms[k]:
+        if (length := np.linalg.norm(column)) > share * norms[k]:
             basis[len(kept)] = column / length
         else:
             lost.append(k)

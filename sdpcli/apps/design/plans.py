@@ -81,7 +81,7 @@ class _Search:
         self._bound, self._identity = self._bound_root @ self._bound_root.T, np.eye(size)
         self._fixed = np.maximum(np.floor(shares) - 3, 0).astype(np.int64) * (shares.sum() > 1000)
         self._shares, self._base = shares - self._fixed, root.T @ problem.information(self._fixed) @ root
-        self._budget = problem.budget * (1 + 1e-12) - problem.costs @ self._fixed
+        self._budget = problem.budget - problem.costs @ self._fixed
         self._ridge, self._priced = RIDGE / max(shares.sum(), size), bool(np.ptp(problem.costs))
         self.goal = self._value(self._identity)
         guide = root if problem.mean == "geometric" else root @ self._guides(self._identity, 0.03)[1]

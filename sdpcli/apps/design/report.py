@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
 
+from sdpcli.apps import claims
 from sdpcli.apps.answer import (
     Answer,
     Chart,
@@ -19,27 +20,14 @@ from sdpcli.apps.answer import (
     largest_first,
     ranking,
 )
-from sdpcli.apps.observations import RowNames
+from sdpcli.apps.design.budgets import Budget
+from sdpcli.apps.design.criteria import CODINGS, CRITERIA
+from sdpcli.apps.design.stored import Design
 from sdpcli.formats.io.number_text import assume
-from sdpcli.model.arrays import Array, row_chunks, squared_row_norms, to_dense
-from sdpcli.model.blocks import FactoredBlock, Mean
+from sdpcli.model.arrays import Array, to_dense
+from sdpcli.model.certificate import ProvedAnswer
 from sdpcli.model.errors import InputError
-from sdpcli.model.text import counted
-
-
-@dataclass(frozen=True)
-class Criterion:
-    mean: Mean
-    name: str
-
-
-CRITERIA = {
-    "D": Criterion("geometric", "D-value"),
-    "A": Criterion("harmonic", "A-value"),
-    "I": Criterion("harmonic", "I-value"),
-    "E": Criterion("least", "least eigenvalue"),
-}
-CODINGS = {"none": "as given", "range": "mapped onto [-1, 1]", "standard": "standardised"}
+from sdpcli.model.text import counted, listed
 
 LONGEST_SHEET = 1_000_000
 """A longer plan gets no run sheet."""
@@ -48,140 +36,95 @@ SHOWN = 20_000
 """The candidates that a chart draws."""
 
 
-class _Design:
-    """An instance from `make design`, taken apart again."""
-
-    def __init__(self, solved: Solved) -> None:
-        self.solved, block, stored = solved, solved.instance.covering[0], solved.stored
-        self.letter = solved.names("criterion", 1)[0] if "criterion" in stored else "E"
-        solved.require(self.letter in CRITERIA and CRITERIA[self.letter].mean == block.mean, "criterion")
-        solved.require(isinstance(block, FactoredBlock) and not block.is_complex, "vectors")
-        self.block, self.count = block, block.variables - ("spent" in stored)
-        vectors, owner = to_dense(block.members["vectors"]), block.members.get("owner")
-        in_order = owner is None or np.array_equal(owner, np.minimum(np.arange(len(owner)), self.count))
-        solved.require(in_order and self.count > 0 and bool(solved.x[: self.count].any()), "vectors")
-        self.vectors, self.done = vectors[: self.count], vectors[self.count :]
-        self.costs = solved.numbers("costs", self.count) if "costs" in stored else None
-        self.spent, self.budget, self.cap = (
-            float(solved.numbers(name)) if name in stored else 0.0
-            for name in ("spent", "budget", "max_repeats")
-        )
-        positive = self.costs is None or self.costs.min() > 0
-        solved.require(positive and min(self.spent, self.budget, self.cap) >= 0, "budget")
-        self.labels = solved.instance.labels or RowNames(range(self.count))
-        self.factors = {name: self._factor(k) for k, name in enumerate(solved.names("factors"))}
-
-    def _factor(self, k: int) -> tuple[Array, Array | None]:
-        """Return a factor's numbers, and the levels that they stand for if it is a category."""
-        solved = self.solved
-        if f"levels_{k}" in solved.stored:
-            levels = np.array(solved.names(f"levels_{k}"), object)
-            return solved.indices(f"values_{k}", len(levels), self.count), levels
-        if f"coded_{k}" not in solved.stored:
-            return solved.numbers(f"values_{k}", self.count), None
-        column, centre, spread = solved.numbers(f"coded_{k}", 3)
-        solved.require(0 <= column < self.block.size and spread > 0, f"coded_{k}")
-        values = self.vectors[:, int(column)]
-        digits = 14 - math.ceil(math.log10(abs(centre) + spread))  # the coding has rounded the last ones
-        return values if (centre, spread) == (0, 1) else np.round(centre + spread * values, digits), None
-
-    def settings(self, rows: Array | slice, taken: Sequence[str]) -> dict[str, Array]:
-        return {
-            f"{name} (factor)" if name in taken else name: values[rows]
-            if levels is None
-            else levels[values[rows]]
-            for name, (values, levels) in self.factors.items()
-        }
-
-    def information(self, counts: Array, budget: float) -> Array:
-        """Return the information for each run, or for each unit of cost, with the runs that are done."""
-        used = np.flatnonzero(counts)
-        new = (self.vectors[used].T * counts[used]) @ self.vectors[used]
-        return (new + self.done.T @ self.done) / (budget + self.spent)
-
-    def shares(self, budget: float) -> Array:
-        """Return the fractional counts that spend the budget."""
-        x = self.solved.x[: self.count]
-        return np.minimum(
-            x * (budget / (x.sum() if self.costs is None else x @ self.costs)), self.cap or np.inf
-        )
-
-    def variances(self, information: Array, rows: slice = slice(None)) -> Array:
-        values, basis = np.linalg.eigh(
-            information / np.outer(*[scales := np.sqrt(information.diagonal())] * 2)
-        )
-        root, vectors = basis / scales[:, None] / np.sqrt(np.maximum(values, 1e-300)), self.vectors[rows]
-        return np.concatenate([squared_row_norms(vectors[k] @ root) for k in row_chunks(*vectors.shape)])
-
-
 def explain(solved: Solved) -> Answer:
-    design, (low, high), (coding,) = _Design(solved), solved.bounds, solved.names("coding", 1)
-    solved.require(coding in CODINGS, "coding")
+    design = Design(solved)
+    low, high = claims.bounds(solved, relative_error=design.error_at(solved.x))[0], solved.bounds[1]
     weights = solved.x[: design.count] / solved.x[: design.count].sum()
     facts: list[Fact] = [
-        ("model", f"{counted(len(solved.names('terms')), 'term')}, with numeric factors {CODINGS[coding]}"),
+        ("model", f"{counted(len(design.terms), 'term')}, with numeric factors {CODINGS[design.coding]}"),
+        *_changes(solved),
         *_side_constraints(design),
         (CRITERIA[design.letter].name, "at least ", low, " with these weights; no design exceeds ", high),
         ("support", carriers(weights, "runs")),
     ]
     columns: dict[str, Array | Sequence[str]] = {"run": design.labels}
-    budget, sheet, value = _budget(design, solved.runs), None, None
-    if budget:
-        columns["count"] = amounts = _plan(design, budget)
-        used = np.flatnonzero(amounts)
+    budget, sheet, value, proved = _budget(design, solved.runs), None, None, None
+    if budget.amount:
+        proved = solved.stored_answer if budget.whole == solved.instance.whole else None
+        amounts = proved.point[: design.count].astype(np.int64) if proved else _plan(design, budget)
+        columns["count"], used = amounts, np.flatnonzero(amounts)
         order = used[np.lexsort((-weights[used], -amounts[used]))]
-        information, sheet = design.information(amounts, budget), _sheet(design, amounts)
-        value, said = _judged(design, amounts, information, high.value)
-        facts += said
+        information, sheet = design.information(amounts, budget.amount), _sheet(design, amounts)
+        values = _values(design, information)
+        proved = proved or _proved(design, budget, amounts, values[design.letter])
+        value = proved.value if proved else values[design.letter]
+        error = design.error_at(proved.point) if proved else 0.0
+        facts.append(_judged(design, budget, amounts, value, proved, error))
+        # The verifier allows only for the recorded error, so a plan that needs more is not stored.
+        proved = proved if error <= solved.instance.objective.relative_error else None
+        facts.append(("its values", "about " + ", ".join(f"{name} {v:.6g}" for name, v in values.items())))
     else:
         amounts, order = weights, largest_first(weights)
         information = design.information(design.shares(1.0), 1.0)
     columns |= {"weight": weights} | ({} if design.costs is None else {"cost": design.costs})
     columns |= design.settings(slice(None), list(columns))
-    charts = _charts(design, amounts, "count" if budget else "weight", information)
-    return Answer(facts, Listing(columns, order), charts, sheet=sheet, value=value)
+    charts = _charts(design, amounts, "count" if budget.amount else "weight", information)
+    return Answer(facts, Listing(columns, order), charts, sheet=sheet, value=value, proved=proved)
 
 
-def _side_constraints(design: _Design) -> list[Fact]:
+def _changes(solved: Solved) -> list[Fact]:
+    """Say how the model that was solved differs from the one that was asked for."""
+    facts = claims.caveat(solved, "the model matrix")
+    if "dropped" in solved.stored:
+        facts.append(("left out", f"{listed(solved.names('dropped'))}; the proof is about the other terms"))
+    if "computed" in solved.stored:
+        facts.append(("proof", f"takes {listed(solved.names('computed'))} as computed in double precision"))
+    return facts
+
+
+def _side_constraints(design: Design) -> list[Fact]:
     said = [
         f"{counted(len(design.done), 'run')} already made" * bool(len(design.done)),
-        f"no candidate more than {counted(int(design.cap), 'time')}" * bool(design.cap),
+        f"no candidate more than {counted(int(design.budget.cap), 'time')}" * bool(design.budget.cap),
         "values are for each unit of cost" * (design.costs is not None),
     ]
     return [("given", "; ".join(filter(None, said)))] if any(said) else []
 
 
-def _budget(design: _Design, asked: int | None) -> float:
-    if asked is not None and asked != design.budget and (design.cap or len(design.done)):
+def _budget(design: Design, asked: int | None) -> Budget:
+    made = design.budget
+    if asked is not None and asked != made.amount and made.is_binding:
         raise InputError(
-            f"the instance's bound is for --runs {design.budget:g}, because of --done or --max-repeats; "
-            "leave "
-            f"out --runs, or make the instance again for {asked}."
+            f"the instance's bound is for --runs {made.amount:g}, because of --done or --max-repeats; "
+            f"leave out --runs, or make the instance again for {asked}."
         )
-    budget, size = asked or design.budget, design.block.size
+    budget, size = float(asked or made.amount), design.block.size
     needed = size - (int(np.linalg.matrix_rank(design.done)) if len(design.done) else 0)
-    least = max(needed, 1) * (1 if design.costs is None else float(design.costs.min()))
-    if 0 < budget < least:
+    least = max(needed, 1) * float(made.costs.min())
+    if 0 < budget * (1 + made.error / 4) < least:
         raise InputError(
             f"--runs {budget:g} cannot estimate a model of {size} terms; give at least {least:g}."
         )
-    return budget
+    return replace(made, amount=budget)
 
 
-def _plan(design: _Design, budget: float) -> Array:
+def _plan(design: Design, budget: Budget) -> Array:
     from sdpcli.apps.design.plans import Choosing, best_plan
 
-    costs = np.ones(design.count) if design.costs is None else design.costs
     base, bound = design.done.T @ design.done, to_dense(design.block.bound_matrix())
-    problem = Choosing(design.vectors, base, bound, design.block.mean, costs, budget, design.cap or math.inf)
+    amount = budget.amount * (1 + budget.error / 4)  # half of the overdraft, as the search's sums are rounded
+    problem = Choosing(
+        design.vectors, base, bound, design.block.mean, budget.costs, amount, budget.cap or math.inf
+    )
     codes = [values for values, _ in design.factors.values()]
     try:
-        return best_plan(problem, design.shares(budget), codes, design.solved.rng)
+        return best_plan(problem, design.shares(budget.amount), codes, design.solved.rng)
     except np.linalg.LinAlgError:
         raise InputError("the certificate's weights do not determine the model; solve again.") from None
 
 
-def _judged(design: _Design, counts: Array, information: Array, best: float) -> tuple[float, list[Fact]]:
+def _values(design: Design, information: Array) -> dict[str, float]:
+    """Estimate the value by each criterion."""
     size, values = len(information), dict.fromkeys(CRITERIA, 0.0)
     scales = np.sqrt(information.diagonal())
     if scales.min() > 0 and np.linalg.eigvalsh(information / np.outer(scales, scales))[0] > 1e-14:
@@ -194,23 +137,37 @@ def _judged(design: _Design, counts: Array, information: Array, best: float) -> 
         values["I"], values["E"] = 1 / design.variances(information).mean(), np.linalg.norm(inverse, 2) ** -2
     else:
         assume("no plan was found that determines the model within the budget; give a larger one.")
-    ratio = min(values[design.letter] / best, 1.0)
-    digits = 1 if ratio < 0.995 else 3
-    share = f"{math.floor(10**digits * 100 * ratio) / 10**digits:g}%"
-    each = " a run" if design.costs is None else f" for each unit of its cost of {counts @ design.costs:g}"
-    reached = f"{np.count_nonzero(counts):,} distinct, with {CRITERIA[design.letter].name} "
-    return float(values[design.letter]), [
-        (
-            counted(int(counts.sum()), "run"),
-            reached,
-            float(values[design.letter]),
-            f"{each}, at least {share} efficient",
-        ),
-        ("its values", ", ".join(f"{letter} {value:.6g}" for letter, value in values.items())),
-    ]
+    return {letter: float(value) for letter, value in values.items()}
 
 
-def _sheet(design: _Design, counts: Array) -> Listing | None:
+def _proved(design: Design, budget: Budget, counts: Array, guess: float) -> ProvedAnswer | None:
+    assert budget.whole is not None
+    return design.solved.prove(np.r_[counts, [1.0] * bool(len(design.done))], guess, budget.whole)
+
+
+def _judged(
+    design: Design, budget: Budget, counts: Array, value: float, proved: ProvedAnswer | None, error: float
+) -> Fact:
+    runs = counted(int(counts.sum()), "run")
+    opening = f"{np.count_nonzero(counts):,} distinct, with {CRITERIA[design.letter].name} "
+    each = " a run"
+    if design.costs is not None:
+        each = (
+            f" for each unit of the budget of {budget.amount:g}, of which it spends {counts @ design.costs:g}"
+        )
+    if proved is None:
+        return runs, opening, "about ", value, f"{each}; its value and efficiency are {claims.NOT_PROVED}"
+    least, most = claims.enclosure(design.solved, proved, relative_error=error)
+    # A stored point may leave out the runs that are done, which only add to its value.
+    hedge, reached = (
+        claims.reached(least, most) if proved.point[design.count :].all() else ("at least ", least)
+    )
+    best = design.solved.bounds[1].value
+    share = claims.percentage(least.value, best, 1 if least.value < 0.995 * best else 3)
+    return (runs, opening + hedge, reached, f"{each}, at least {share} efficient")
+
+
+def _sheet(design: Design, counts: Array) -> Listing | None:
     if counts.sum() > LONGEST_SHEET:
         return None
     used = np.flatnonzero(counts)
@@ -220,7 +177,7 @@ def _sheet(design: _Design, counts: Array) -> Listing | None:
     return Listing(columns | design.settings(runs, list(columns)), np.arange(len(runs)))
 
 
-def _charts(design: _Design, amounts: Array, quantity: str, information: Array) -> list[Chart]:
+def _charts(design: Design, amounts: Array, quantity: str, information: Array) -> list[Chart]:
     used, some = np.flatnonzero(amounts > 1e-3 * amounts.max()), slice(None, None, 1 + design.count // SHOWN)
     used = used[largest_first(amounts[used])[:SHOWN]]
     charts = ranking(

@@ -18,6 +18,7 @@ from sdpcli.formats.data.matrices import is_matrix_market, parse_matrix_market
 from sdpcli.formats.data.networks import network_edges, without_dicts
 from sdpcli.formats.data.objects import Frame, Network, Source, data_name
 from sdpcli.formats.data.sheets import Sheet
+from sdpcli.formats.data.sums import exact_sums
 from sdpcli.formats.data.workbooks import Worksheet
 from sdpcli.formats.io.number_text import Words, assume
 from sdpcli.formats.io.receipts import acknowledge
@@ -50,6 +51,19 @@ class Graph:
     ends: Array  # (m, 2), positions in `vertices`
     weights: Array  # (m,), none of them zero
     odometry: Array | None = None  # (m,), in a pose graph: whether an edge joins consecutive poses
+    remainders: Array | None = None  # (m, k), exactly what each weight lacks, where a sum was rounded
+
+    @staticmethod
+    def of_sums(
+        name: str, vertices: list[str], ends: Array, terms: Array, remainders: Array | None
+    ) -> "Graph":
+        """Add up the `terms` and their `remainders` for each pair of distinct `ends`, in either order."""
+        count, ends = len(vertices), np.sort(ends, axis=1).astype(np.int64)
+        keys, edge = np.unique(ends @ [count, 1], return_inverse=True)
+        weights, lacks = exact_sums(edge, terms, len(keys), remainders)
+        kept = weights != 0
+        ends = np.column_stack(np.divmod(keys[kept], count))
+        return Graph(name, vertices, ends, weights[kept], remainders=lacks[kept] if lacks.size else None)
 
 
 def read_graph(
@@ -335,12 +349,13 @@ def _simple(listed: EdgeList, name: str, repeats: str | None, mirrored: bool) ->
         tails, heads, weights = tails[~loops], heads[~loops], weights[~loops]
     key = np.minimum(tails, heads).astype(np.int64) * count + np.maximum(tails, heads)
     keys, first, edge = np.unique(key, return_index=True, return_inverse=True)
-    merged = weights[first]
+    merged, lacks = weights[first], np.empty((len(keys), 0))
     if len(keys) < len(key):
-        one_way = [np.bincount(edge, weights * way) for way in (tails < heads, tails > heads)]
-        both = np.array_equal(one_way[0], one_way[1])
+        one_way = [exact_sums(edge, weights * way, len(keys)) for way in (tails < heads, tails > heads)]
+        both = np.array_equal(one_way[0].values, one_way[1].values)
         if repeats == "sum" or (repeats is None and listed.weights is not None):
-            merged = one_way[0] if both and (mirrored or not repeats) else one_way[0] + one_way[1]
+            once = both and (mirrored or not repeats)
+            merged, lacks = one_way[0] if once else exact_sums(edge, weights, len(keys))
         if both and len(key) == 2 * len(keys):
             if not mirrored and not repeats:
                 assume(f"{name} lists every edge in both directions; each counts once.")
@@ -355,4 +370,5 @@ def _simple(listed: EdgeList, name: str, repeats: str | None, mirrored: bool) ->
         raise InputError(
             f"{name} has no edges with a weight other than zero; check the file, or give --format."
         )
-    return Graph(name, listed.vertices, np.column_stack(np.divmod(keys[kept], count)), merged[kept])
+    ends = np.column_stack(np.divmod(keys[kept], count))
+    return Graph(name, listed.vertices, ends, merged[kept], remainders=lacks[kept] if lacks.size else None)

@@ -1,0 +1,72 @@
+"""What a plan may spend and repeat, as packing rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpcli.apps.rounding import UNIT, is_short, product_error
+from sdpcli.model.arrays import Array
+from sdpcli.model.blocks import Block, DiagonalBlock
+from sdpcli.model.instance import Whole
+
+OVERDRAFT = 32 * UNIT
+"""The share by which fractional costs may pass the budget, as ten doubles of 0.1 add up to more than 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """New runs cost at most `amount`, and none is made more than `cap` times. Either is 0 if it is not set.
+
+    `spent` is what the runs that are done count for, or None if there are none.
+    """
+
+    costs: Array
+    amount: float
+    cap: float
+    spent: float | None
+
+    @property
+    def total(self) -> float:
+        return self.amount + (self.spent or 0.0)
+
+    @property
+    def is_binding(self) -> bool:
+        """Whether the relaxation depends on the amount."""
+        return self.spent is not None or bool(self.cap)
+
+    @property
+    def error(self) -> float:
+        """Bound the relative error of a value, from the rounding in the rows and from an overdraft."""
+        numbers = np.r_[self.costs, self.amount, self.spent or 0.0]
+        if (numbers % 1 == 0).all() and numbers.max() < 2**52 and is_short(np.array(self.total)):
+            rows = product_error(self.total, self.costs) if self.is_binding else 0.0
+            return rows and 2 * OVERDRAFT
+        return 2 * OVERDRAFT
+
+    @property
+    def whole(self) -> Whole | None:
+        return Whole("counts", self.total * (1 + self.error / 2)) if self.amount else None
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        if not self.is_binding:
+            return (DiagonalBlock(self.costs[None]),)
+        done = int(self.spent is not None)
+        count, caps = (
+            len(self.costs) + done,
+            np.r_[np.full(len(self.costs) * bool(self.cap), self.cap), [1.0] * done],
+        )
+        each = sp.eye_array(len(caps), count, k=count - len(caps), format="csr")
+        return (
+            DiagonalBlock(
+                np.r_[self.total * self.costs, np.zeros(done)][None], bound=np.array([self.amount])
+            ),
+            DiagonalBlock(self.total * each, bound=caps),
+        )
+
+    def most_runs_for_even(self, done: int) -> float:
+        """Return the most runs that a design has, over a count that every run can have in one design."""
+        amount, cap = self.amount or 1.0, self.cap or np.inf
+        even = min(amount / self.costs.sum(), cap, 1.0 if done else np.inf)
+        return float((min(amount / self.costs.min(), cap * len(self.costs)) + done) / even)

@@ -1,0 +1,140 @@
+"""An instance from `make design`, taken apart again. Its description is checked against its blocks."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdpcli.apps import shapes
+from sdpcli.apps.answer import Solved
+from sdpcli.apps.design.budgets import Budget
+from sdpcli.apps.design.criteria import CODINGS, CRITERIA, HEADROOM, mean_square
+from sdpcli.apps.design.mixtures import MOST_MISS
+from sdpcli.apps.observations import RowNames
+from sdpcli.apps.rounding import UNIT, combined, information_change
+from sdpcli.model.arrays import Array, row_chunks, squared_row_norms, to_dense
+from sdpcli.model.blocks import FactoredBlock
+
+AGREEMENT = 1e-12
+"""The share of its size within which a column of the blocks must be what the description says."""
+
+
+class Design:
+    def __init__(self, solved: Solved) -> None:
+        block, stored = shapes.factored(solved, solved.instance.covering[0]), solved.stored
+        self.solved, self.block, self.count = solved, block, block.variables - ("spent" in stored)
+        self.letter = solved.names("criterion", 1)[0] if "criterion" in stored else "E"
+        solved.require(self.letter in CRITERIA and CRITERIA[self.letter].mean == block.mean, "criterion")
+        vectors = to_dense(block.vectors)
+        solved.require(np.isrealobj(vectors) and 0 < self.count <= len(vectors), "vectors")
+        solved.require(bool(solved.x[: self.count].any()), "vectors")
+        self.vectors, self.done = vectors[: self.count], vectors[self.count :]
+        self.costs = solved.numbers("costs", self.count) if "costs" in stored else None
+        self.budget = self._budget()
+        self._require_blocks()
+        (self.coding,), self.terms = solved.names("coding", 1), solved.names("terms", block.size)
+        solved.require(self.coding in CODINGS, "coding")
+        self.labels = solved.instance.labels or RowNames(range(self.count))
+        self.factors = {name: self._factor(k) for k, name in enumerate(solved.names("factors"))}
+        for name, (values, levels) in self.factors.items():
+            agrees = (
+                self._is_numeric_term(name, values) if levels is None else self._is_category(name, values)
+            )
+            solved.require(agrees, "factors")
+
+    def _budget(self) -> Budget:
+        solved = self.solved
+        spent, amount, cap = (
+            float(solved.numbers(name)) if name in solved.stored else 0.0
+            for name in ("spent", "budget", "max_repeats")
+        )
+        costs = np.ones(self.count) if self.costs is None else self.costs
+        solved.require(costs.min() > 0 and min(spent, amount, cap) >= 0, "budget")
+        solved.require(self.costs is not None or spent == len(self.done), "spent")
+        return Budget(costs, amount, cap, spent if "spent" in solved.stored else None)
+
+    def _require_blocks(self) -> None:
+        solved, block = self.solved, self.block
+        owner = np.minimum(np.arange(self.count + len(self.done)), self.count) if len(self.done) else None
+        bound = block.bound if self.letter == "I" else None
+        expected = FactoredBlock(block.vectors, owner, bound=bound, mean=block.mean)
+        shapes.require_blocks(solved, self.budget.blocks, (expected,))
+        shapes.require_objective(solved, "max")
+        solved.require(solved.instance.whole in (None, self.budget.whole), "budget")
+        if self.letter == "I":
+            square = mean_square(self.vectors)[0]
+            allowed = (AGREEMENT + self.count * UNIT) * np.outer(*[np.sqrt(square.diagonal())] * 2)
+            solved.require(bool((abs(to_dense(block.bound_matrix()) - square) <= allowed).all()), "criterion")
+
+    def _factor(self, k: int) -> tuple[Array, Array | None]:
+        """Return a factor's numbers, and the levels that they stand for if it is a category."""
+        solved = self.solved
+        if f"levels_{k}" in solved.stored:
+            levels = np.array(solved.names(f"levels_{k}"), object)
+            return solved.indices(f"values_{k}", len(levels), self.count), levels
+        if f"coded_{k}" not in solved.stored:
+            return solved.numbers(f"values_{k}", self.count), None
+        column, centre, spread = solved.numbers(f"coded_{k}", 3)
+        solved.require(0 <= column < self.block.size and spread > 0, f"coded_{k}")
+        values = self.vectors[:, int(column)]
+        digits = 14 - math.ceil(math.log10(abs(centre) + spread))  # the coding has rounded the last ones
+        return values if (centre, spread) == (0, 1) else np.round(centre + spread * values, digits), None
+
+    def _is_numeric_term(self, name: str, values: Array) -> bool:
+        """Tell whether the factor's own term, if it has one, is a coding of these values."""
+        if name == "1" or self.terms.count(name) != 1:
+            return True
+        column, stored = self.vectors[:, self.terms.index(name)], self.solved.stored
+        may_be_share = name in stored.get("computed", []) or "errors" not in stored
+        if may_be_share and np.allclose(values, column, rtol=2 * MOST_MISS, atol=0):
+            return True
+        if self.coding == "none":
+            return np.allclose(values, column, rtol=0, atol=AGREEMENT * abs(column).max())
+        slope = np.ptp(column) / (np.ptp(values) or 1.0)
+        miss = abs(column - column.min() - slope * (values - values.min())).max()
+        return bool(miss <= AGREEMENT * (abs(column).max() + slope * abs(values).max()))
+
+    def _is_category(self, name: str, codes: Array) -> bool:
+        """Tell whether each of the factor's contrasts depends on the level alone."""
+        example = np.zeros(codes.max() + 1, int)
+        example[codes] = np.arange(len(codes))
+        own = re.compile(re.escape(name) + r"\[=?[0-9]+\]")
+        contrasts = (self.vectors[:, k] for k, term in enumerate(self.terms) if own.fullmatch(term))
+        return all(np.array_equal(column[example][codes], column) for column in contrasts)
+
+    def settings(self, rows: Array | slice, taken: Sequence[str]) -> dict[str, Array]:
+        return {
+            f"{name} (factor)" if name in taken else name: values[rows]
+            if levels is None
+            else levels[values[rows]]
+            for name, (values, levels) in self.factors.items()
+        }
+
+    def information(self, counts: Array, amount: float) -> Array:
+        """Return the information for each run, or for each unit of cost, with the runs that are done."""
+        used = np.flatnonzero(counts)
+        new = (self.vectors[used].T * counts[used]) @ self.vectors[used]
+        return (new + self.done.T @ self.done) / (amount + (self.budget.spent or 0.0))
+
+    def error_at(self, point: Array) -> float:
+        """Bound the relative error of the value at this point, which may be more than the optimum's."""
+        solved = self.solved
+        if "errors" not in solved.stored or not (errors := solved.numbers("errors", self.block.size)).any():
+            return 0.0
+        weights = point if self.block.owner is None else point[self.block.owner]
+        rows = to_dense(self.block.vectors)[weights > 0] * np.sqrt(weights[weights > 0])[:, None]
+        change = information_change(rows, errors, float(weights.sum()), 4 * UNIT)
+        return min(combined(change, solved.instance.objective.relative_error / HEADROOM), 1.0)
+
+    def shares(self, amount: float) -> Array:
+        """Return the fractional counts that spend the amount."""
+        x = self.solved.x[: self.count]
+        return np.minimum(x * (amount / (x @ self.budget.costs)), self.budget.cap or np.inf)
+
+    def variances(self, information: Array, rows: slice = slice(None)) -> Array:
+        values, basis = np.linalg.eigh(
+            information / np.outer(*[scales := np.sqrt(information.diagonal())] * 2)
+        )
+        root, vectors = basis / scales[:, None] / np.sqrt(np.maximum(values, 1e-300)), self.vectors[rows]
+        return np.concatenate([squared_row_norms(vectors[k] @ root) for k in row_chunks(*vectors.shape)])
