@@ -21,6 +21,7 @@ import sys
 from collections import defaultdict
 from fractions import Fraction
 from math import inf
+from statistics import median_low
 
 Number = Fraction | float  # a float is only ever an infinity
 Place = tuple[int, int]  # a block and a row in it, both from 1
@@ -110,12 +111,65 @@ def is_semidefinite(matrix: list[list[Fraction]]) -> bool:
     return True
 
 
-def holds(matrices: list[Matrix], weights: list[Fraction], looseness: Fraction) -> bool:
-    """Whether sum weights_i F_i is semidefinite once each diagonal entry gains `looseness` of its terms."""
-    total: Matrix = defaultdict(Fraction)
+def sizes_of(matrices: list[Matrix]) -> tuple[list[Fraction], Fraction]:
+    """Return the size that the file's numbers give each variable, and the stretch for equalities."""
+    slopes = [
+        {row: abs(value) for (row, col), value in matrix.items() if row == col} for matrix in matrices[1:]
+    ]
+    constants: dict[Place, Fraction] = defaultdict(Fraction)
+    for at, value in matrices[0].items():
+        constants |= {row: max(constants[row], abs(value)) for row in at}
+    constants |= {row: abs(value) for (row, col), value in matrices[0].items() if row == col}
+    farthest = [max((constants[row] / a for row, a in own.items()), default=Fraction(0)) for own in slopes]
+
+    def middle(values: list[Fraction]) -> Fraction:
+        return median_low([value for value in values if value] or [Fraction(0)])
+
+    rows = {row for own in slopes for row in own}
+    bounds = (row for row in inequalities(matrices)[0] if sum(row in own for own in slopes) == 1)
+    loose = {row for row in bounds if matrices[0].get((row, row), 0) < 0}
+    if any(constants[row] for row in rows - loose):
+        constants |= dict.fromkeys(loose, Fraction(0))
+    sizes = [Fraction(0)] * len(slopes)
+    for _ in range(8):
+        suggested = (middle([constants[row] / a for row, a in own.items()]) for own in slopes)
+        sizes = [size or other for size, other in zip(sizes, suggested, strict=True)]
+        for row in rows:
+            terms = [own.get(row, 0) * size for own, size in zip(slopes, sizes, strict=True)]
+            constants[row] = constants[row] or middle(terms)
+    sizes = [size or middle(sizes) or Fraction(1) for size in sizes]
+    spread = max(far / size for far, size in zip(farthest, sizes, strict=True))
+    return sizes, min(max(spread / 10**6, Fraction(1)), Fraction(1000))
+
+
+def equalities(matrices: list[Matrix]) -> set[Place]:
+    """Return the linear rows whose negatives are rows too."""
+    lines = {
+        row: tuple(matrix.get((row, row), 0) for matrix in matrices) for row in inequalities(matrices)[0]
+    }
+    negated = {tuple(-entry for entry in line) for line in lines.values()}
+    return {row for row, line in lines.items() if line in negated}
+
+
+def tolerances(matrices: list[Matrix], weights: list[Fraction], length: Fraction) -> dict[Place, Fraction]:
+    """Return 1e-9 of each diagonal entry's terms, with each x_i cut to `length` times its size."""
+    (sizes, stretch), equal = sizes_of(matrices), equalities(matrices)
+    gains: dict[Place, Fraction] = defaultdict(Fraction)
+    for weight, most, matrix in zip(weights, [1, *(length * size for size in sizes)], matrices, strict=True):
+        for (row, col), value in matrix.items():
+            if row == col:
+                gains[row] += (
+                    LOOSENESS * abs(value) * min(abs(weight), most * (stretch if row in equal else 1))
+                )
+    return gains
+
+
+def holds(matrices: list[Matrix], weights: list[Fraction], gains: dict[Place, Fraction]) -> bool:
+    """Whether sum weights_i F_i is semidefinite once `gains` are added to its diagonal."""
+    total: Matrix = defaultdict(Fraction, {(row, row): gain for row, gain in gains.items()})
     for weight, matrix in zip(weights, matrices, strict=True):
         for (row, col), value in matrix.items():
-            total[row, col] += weight * value + (looseness * abs(weight * value) if row == col else 0)
+            total[row, col] += weight * value
     linear, blocks = inequalities(matrices)
     squares = ([[total[min(i, j), max(i, j)] for j in rows] for i in rows] for rows in blocks)
     return all(total[row, row] >= 0 for row in linear) and all(map(is_semidefinite, squares))
@@ -128,9 +182,15 @@ def check_point(
     require(vector is not None and len(vector) == len(costs), f"{name} needs {len(costs)} entries")
     x = [exact(entry) for entry in vector or ()]
     weights = [Fraction(0 if name == "ray" else -1), *x]
-    exactly = holds(matrices, weights, Fraction(0))
-    require(exactly or holds(matrices, weights, LOOSENESS), f"{name} is not feasible")
-    return sum((c * entry for c, entry in zip(costs, x, strict=True)), Fraction(0)), exactly
+    value, length = sum((c * entry for c, entry in zip(costs, x, strict=True)), Fraction(0)), Fraction(1)
+    if name == "ray":  # it is measured where it has gained the objective's terms
+        require(value < 0, "the objective does not fall along the ray")
+        length = -value / sum(abs(c) * size for c, size in zip(costs, sizes_of(matrices)[0], strict=True))
+    exactly = holds(matrices, weights, {})
+    require(
+        exactly or holds(matrices, weights, tolerances(matrices, weights, length)), f"{name} is not feasible"
+    )
+    return value, exactly
 
 
 # The lower end
@@ -283,12 +343,11 @@ def check(certificate: dict, text: str) -> str:
     if high < inf:
         value, exactly = check_point(costs, matrices, certificate.get("x"), "x")
         require(high == -inf or value <= high, "c'x is above the upper end")
-        terms = sum(abs(c) * max(1, abs(exact(x))) for c, x in zip(costs, certificate["x"], strict=True))
+        counted = zip(costs, certificate["x"], sizes_of(matrices)[0], strict=True)
+        terms = sum(abs(c) * min(max(1, abs(exact(x))), size) for c, x, size in counted)
         require(low - value <= eps * abs(value) + LOOSENESS * terms, "x beats the lower end by missing rows")
     if high == -inf:
-        slope, ray_exactly = check_point(costs, matrices, certificate.get("ray"), "ray")
-        require(slope < 0, "the objective does not fall along the ray")
-        exactly &= ray_exactly
+        exactly &= check_point(costs, matrices, certificate.get("ray"), "ray")[1]
 
     require(status in ("optimal", "infeasible", "unbounded", "stopped"), "the status is unknown")
     require(status != "infeasible" or low == inf, "the bracket is not empty")

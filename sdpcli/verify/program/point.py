@@ -1,5 +1,10 @@
-"""Whether x meets a program's own inequalities: exactly, or to a small share of each row's terms."""
+"""Whether x meets a program's own inequalities: exactly, or to a small share of each row's terms.
 
+Whoever wrote the certificate chose x. So in the terms, no variable counts as larger than the size that the
+file's own numbers give it, and a large x buys no tolerance.
+"""
+
+import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -10,10 +15,11 @@ from sdpcli.model.arrays import Array
 from sdpcli.model.blocks import Block
 from sdpcli.model.certificate import LOOSENESS
 from sdpcli.model.instance import Instance
-from sdpcli.model.program import MatrixInequality, Names, Program
+from sdpcli.model.program import MatrixInequality, Program
 from sdpcli.verify.balls import Ball
 from sdpcli.verify.batches import FEWEST, MOST_ROWS
-from sdpcli.verify.exact import Exact, times
+from sdpcli.verify.exact import Exact, rounded, times
+from sdpcli.verify.program.sizes import sizes_of
 from sdpcli.verify.terms import Data
 from sdpcli.verify.upper import Checker
 from sdpcli.verify.verdict import PROVED, Finding, assuming, refuted, together, undecided
@@ -24,11 +30,8 @@ SHARES = (1e-14, 1e-12, LOOSENESS)
 NEAR_ZERO = 1e-9
 """No bracket around 0 is within eps.
 
-This share of sum_i |c_i| max(1, |x_i|) is narrow enough for `optimal`.
+This share of the objective's terms is narrow enough for `optimal`.
 """
-
-LEAST_DESCENT = 1e-6
-"""The share of its terms by which a ray that is only nearly feasible must improve the objective."""
 
 
 @dataclass(frozen=True)
@@ -51,61 +54,90 @@ def objective_at(program: Program, x: Array) -> Fraction:
 
 def check_feasible(program: Program, x: Array, *, ray: bool = False) -> Finding:
     """Check the inequalities at x. A `ray` must meet them without their constant terms."""
+    return check_with_miss(program, x, ray=ray)[0]
+
+
+def check_with_miss(program: Program, x: Array, *, ray: bool = False) -> tuple[Finding, float]:
+    """Return the finding, and the largest share of its terms by which x misses a row."""
     what, findings = "the ray" if ray else "x", [PROVED]
     worst = worst_row(program, x, ray=ray)
     if worst is not None and not worst.share <= LOOSENESS:
-        return refuted(f"The point is not feasible: {what} misses {worst.describe(program)}.")
+        return refuted(f"The point is not feasible: {what} misses {worst.describe(program)}."), math.inf
     for inequality in _left_open(program, x, ray):
-        finding, violation = _check_matrix(inequality, x[inequality.variables], what, ray, program.names)
+        finding, violation = _check_matrix(program, inequality, x, ray)
         if not finding.holds:
-            return finding
+            return finding, math.inf
         findings.append(finding)
         if violation is not None and (worst is None or violation.share > worst.share):
             worst = violation
-    if worst is not None:
-        taken = f"Rows that hold to {LOOSENESS:g} of their terms are taken as met"
-        findings.append(assuming(f"{taken}. At worst, {what} misses {worst.describe(program)}."))
-    return together(findings)
+    if worst is None:
+        return together(findings), 0.0
+    taken = f"Rows that hold to {LOOSENESS:g} of their terms are taken as met"
+    findings.append(assuming(f"{taken}. At worst, {what} misses {worst.describe(program)}."))
+    return together(findings), worst.share
+
+
+def objective_terms(program: Program, x: Array) -> float:
+    """Return the scale on which an objective near 0 is measured."""
+    counted = np.minimum(np.maximum(abs(x), 1), sizes_of(program).typical)
+    return float(abs(program.costs) @ counted) + abs(program.offset)
 
 
 def is_near_zero(program: Program, x: Array, low: float, high: float) -> bool:
-    return low <= 0 <= high and high - low <= NEAR_ZERO * float(abs(program.costs) @ np.maximum(abs(x), 1))
+    return low <= 0 <= high and high - low <= NEAR_ZERO * objective_terms(program, x)
 
 
 def is_too_cheap(program: Program, x: Array, low: float, eps: float) -> bool:
     """Whether x beats a lower bound by so much that its misses of the rows cannot be put down to rounding."""
-    value, terms = (
-        float(program.costs @ x) + program.offset,
-        float(abs(program.costs) @ np.maximum(abs(x), 1)),
-    )
-    return low - value > eps * abs(value) + NEAR_ZERO * terms
+    value = float(program.costs @ x) + program.offset
+    if value - low > len(x) * 2.0**-50 * (float(abs(program.costs) @ abs(x)) + abs(program.offset)):
+        return False
+    value = rounded(objective_at(program, x) + Fraction(program.offset), math.inf)
+    return low - value > eps * abs(value) + NEAR_ZERO * objective_terms(program, x)
 
 
 def check_ray(program: Program, ray: Array) -> Finding:
-    finding, slope = check_feasible(program, ray, ray=True), objective_at(program, ray)
-    needed = LEAST_DESCENT * float(abs(program.costs) @ abs(ray)) if finding.assurance == "conditional" else 0
-    return finding if slope < -needed else refuted("The objective does not improve along the ray.")
+    if objective_at(program, ray) >= 0:
+        return refuted("The objective does not improve along the ray.")
+    return check_feasible(program, ray, ray=True)
 
 
-def shortfalls(program: Program, x: Array, *, ray: bool = False) -> tuple[Array, Array]:
-    """Return by how much x misses each linear inequality, and the size of each one's terms."""
+def _largest_counted(program: Program, x: Array, ray: bool) -> Array:
+    """Return the size up to which each variable counts in the terms.
+
+    A ray has no length of its own, so it is measured where it has gained the objective's terms.
+    """
+    typical = sizes_of(program).typical
+    if not ray:
+        return typical
+    gain = max(0.0, rounded(-objective_at(program, x), -math.inf))
+    return typical * (gain and gain / float(abs(program.costs) @ typical))
+
+
+def _shortfalls(program: Program, x: Array, ray: bool) -> Array:
+    """Return by how much x misses each linear inequality."""
     matrix, right = program.linear
     right = 0 * right if ray else right
-    slack, terms = Ball(matrix) @ Ball(x) - Ball(right), abs(matrix) @ abs(x) + abs(right)
+    slack = Ball(matrix) @ Ball(x) - Ball(right)
     missed, close = np.zeros(len(right)), np.flatnonzero(~(slack.lower >= 0))
     if len(close):
         exact = times(matrix[close], Exact.of(x)) + Exact.of(-right[close])
         broken = exact.integers < 0
         sizes = Exact(-exact.integers[broken], exact.exponent).fractions()
         missed[close[broken]] = [max(float(min(size, 1e308)), 5e-324) for size in sizes]
-    return missed, terms
+    return missed
 
 
 def worst_row(program: Program, x: Array, *, ray: bool = False) -> Violation | None:
-    missed, terms = shortfalls(program, x, ray=ray)
+    missed = _shortfalls(program, x, ray)
     if not len(broken := np.flatnonzero(missed)):
         return None
-    shares = np.where(np.isfinite(terms[broken]), missed[broken] / terms[broken], np.inf)
+    matrix, right = program.linear
+    largest, slopes = _largest_counted(program, x, ray), abs(matrix[broken])
+    plain, stretched = (slopes @ np.minimum(abs(x), k * largest) for k in (1, sizes_of(program).stretch))
+    terms = np.where(program.opposites[broken] < 0, plain, stretched) + (0 if ray else abs(right[broken]))
+    with np.errstate(divide="ignore", over="ignore"):
+        shares = np.where(np.isfinite(terms), missed[broken] / terms, np.inf)
     row = int(broken[shares.argmax()])
     return Violation(row, float(missed[row]), float(shares.max()))
 
@@ -127,14 +159,16 @@ def _left_open(program: Program, x: Array, ray: bool) -> list[MatrixInequality]:
 
 
 def _check_matrix(
-    inequality: MatrixInequality, x: Array, what: str, ray: bool, names: Names
+    program: Program, inequality: MatrixInequality, point: Array, ray: bool
 ) -> tuple[Finding, Violation | None]:
-    block, name = inequality.block, names.block(inequality.number)
+    block, name = inequality.block, program.names.block(inequality.number)
+    what, x = "the ray" if ray else "x", point[inequality.variables]
     bound = sp.csr_array((block.size, block.size)) if ray else block.bound_matrix()
     finding = _semidefinite(replace(block, bound=bound), x, name)
     if finding.holds and finding.assurance != "conditional":
         return finding, None
-    terms = abs(block.diagonals()) @ abs(x) + abs(bound.diagonal())
+    counted = np.minimum(abs(x), _largest_counted(program, point, ray)[inequality.variables])
+    terms = abs(block.diagonals()) @ counted + abs(bound.diagonal())
     for share in SHARES if np.isfinite(terms).all() else ():
         finding = _semidefinite(replace(block, bound=bound - sp.diags_array(share * terms)), x, name)
         if finding.holds and finding.assurance != "conditional":
