@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.model.arrays import Array, Matrix
-from sdpcli.model.precision import WIDEST
+from sdpcli.model.precision import accurate_residual
 
 TOLERANCE = 1e-9
 """HiGHS's absolute tolerance on rows and reduced costs, once the program is scaled to entries near 1."""
@@ -166,9 +166,10 @@ class _WorkingSet:
         return [(end - self.origin)[columns] * self.zoom for end in (self.program.lower, self.program.upper)]
 
     def _slacks(self, x: Array) -> Array:
-        """Return how far each row is inside its lower and its upper side, in extended precision."""
-        activity = self.program.matrix.astype(WIDEST) @ x.astype(WIDEST)
-        return np.array([activity - self.program.row_lower, self.program.row_upper - activity], float)
+        """Return how far each row is inside its lower and its upper side, to the last bit."""
+        program = self.program
+        below = accurate_residual(program.matrix, x, program.row_lower)[0]
+        return np.array([below, -accurate_residual(program.matrix, x, program.row_upper)[0]])
 
     def _centre(self, origin: Array, zoom: float, room: Array) -> None:
         self.origin, self.zoom = origin, zoom

@@ -59,9 +59,14 @@ def nonzero_rows(matrix: Matrix, vector: Array) -> Array:
     """Mark the entries of matrix @ vector that are not exactly zero; all that may be, if it is too large."""
     support = np.flatnonzero(vector)
     matrix, vector = sp.csr_array(matrix[:, support]), vector[support]
-    whole = not (matrix.data % 1).any() and not (vector % 1).any()
-    if whole and (abs(matrix) @ abs(vector)).max(initial=0) < 2**52:
-        return matrix @ vector != 0
+    # Whole numbers add up without rounding, and the vector may be such in a unit that is a power of 2.
+    largest = (abs(matrix) @ abs(vector)).max(initial=0)
+    if 2.0**-500 < largest < 2.0**500 and not (matrix.data % 1).any():
+        unit = math.ldexp(1.0, math.frexp(largest)[1] - 52)
+        if not np.fmod(vector, unit).any():
+            return matrix @ vector != 0
+    elif not matrix.nnz:
+        return np.zeros(matrix.shape[0], bool)
     if matrix.nnz > EXACT_TERMS:
         return np.diff(matrix.indptr) > 0
     return times(matrix, Exact.of(vector)).integers != 0

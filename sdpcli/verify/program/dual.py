@@ -18,23 +18,28 @@ import scipy.sparse as sp
 from sdpcli.model.arrays import Array
 from sdpcli.model.certificate import Multipliers
 from sdpcli.model.instance import Instance
+from sdpcli.model.precision import WIDEST, accurate_residual
 from sdpcli.model.program import MatrixInequality, Program
-from sdpcli.verify.balls import PRECISIONS, Ball, ball
+from sdpcli.verify.balls import Ball, ball
 from sdpcli.verify.batches import apart, batches, joined_apart, joined_parts, shape_key
 from sdpcli.verify.exact import Number, fraction
 from sdpcli.verify.lower import UNCOVERED, inner_products, row_masses
 from sdpcli.verify.program.exact_dual import MOST_MOVE, shown_exactly
 from sdpcli.verify.program.implied import is_absorbed
+from sdpcli.verify.program.sizes import sizes_of
 from sdpcli.verify.terms import Data
 
 BALANCING_ENTRIES = 4e6
 """The size of the dense system up to which weights are moved."""
 
 EXTENDED_ENTRIES = 3e7
-"""The products that are worth making again in extended precision."""
+"""The products that are worth making again, more precisely."""
 
 REACH = 1e8
 """A conditional bound is for the x whose terms F_i x_i are at most this many times the constant terms."""
+
+BEYOND = 1e4
+"""It is also for all x up to this many times the largest size that a row suggests, a linear one included."""
 
 
 @dataclass(frozen=True)
@@ -71,21 +76,32 @@ def _attempts(
     if implied := [m for m in program.matrix_variables if not weights[program.matrix_at[m.number]]]:
         yield double.shown(implied)
     yield (found := double.shown())
+    if implied and (exact := shown_exactly(program, multipliers, costs, implied)) and exact[0] > -math.inf:
+        yield Shown(*exact)
     exact = shown_exactly(program, multipliers, costs)
     products = len(program.entries) * max([1, *(f.shape[1] for f in multipliers.factors)])
     if exact is not None:
         yield (found := Shown(*exact))
     elif found.most > -math.inf and products <= EXTENDED_ENTRIES:
-        for dtype in PRECISIONS[1:]:
-            yield (found := _Enclosure(program, multipliers, costs, dtype, together).shown())
+        yield (found := _Enclosure(program, multipliers, costs, WIDEST, together, careful=True).shown())
     if found.least == -math.inf and (conditional := double.within_reach()) is not None:
         yield conditional
 
 
 class _Enclosure:
+    """A `careful` one in double precision makes up for the lack of a wider type, in its sums."""
+
     def __init__(
-        self, program: Program, multipliers: Multipliers, costs: Array, dtype: Any, together: list[list[int]]
+        self,
+        program: Program,
+        multipliers: Multipliers,
+        costs: Array,
+        dtype: Any,
+        together: list[list[int]],
+        *,
+        careful: bool = False,
     ) -> None:
+        self.compensated = careful and dtype is np.float64
         self.program, self.multipliers, self.costs = program, multipliers, ball(costs, dtype)
         self.weights = ball(np.r_[program.weights(multipliers.rows), multipliers.weights], dtype)
         self.lower, self.upper = _variable_bounds(program, dtype)
@@ -130,9 +146,9 @@ class _Enclosure:
         absorbed = balanced.copy()
         for inequality in implied:
             absorbed[inequality.variables] = True
-        first = self.costs - self.table @ weights
+        first = self._residual(weights)
         for _ in range(4):
-            whole = self.costs - self.table @ weights
+            whole = self._residual(weights)
             residual = _zeroed(whole, balanced | absorbed)
             stray = self._stray(residual)
             if not stray.any():
@@ -163,6 +179,7 @@ class _Enclosure:
         reach = np.full(program.variables, np.inf)
         constant = max(abs(inequality.block.bound_matrix()).max() for inequality in program.matrices)
         reach[stray] = REACH * (constant or 1.0) / largest[stray]
+        reach = np.maximum(reach, BEYOND * sizes_of(program).farthest)
         lower = np.where(np.isinf(self.lower), -reach, self.lower)
         upper = np.where(np.isinf(self.upper), reach, self.upper)
         total, at = self._total(self.weights, residual, lower, upper), int(stray[reach[stray].argmin()])
@@ -172,6 +189,27 @@ class _Enclosure:
             f"{program.names.variable(at)} below {reach[at]:.2g} in size{others}."
         )
         return Shown(total.least, total.most, assumption) if (lower <= upper)[stray].all() else None
+
+    def _residual(self, weights: Ball) -> Ball:
+        return -self._product(self.table, weights, self.costs)
+
+    def _product(self, table: Ball, vector: Ball, less: Ball) -> Ball:
+        """Enclose table @ vector - less, where `less` has no radius."""
+        if not self.compensated:
+            return table @ vector - less
+        found = Ball(*accurate_residual(table.mid, vector.mid, less.mid))
+        if table.radius is not None:
+            found = found.widened((Ball(table.radius) @ Ball(vector.magnitude)).upper)
+        if vector.radius is not None:
+            found = found.widened((Ball(abs(table.mid)) @ Ball(vector.radius)).upper)
+        return found
+
+    def _summed(self, terms: Ball) -> Ball:
+        """Add the terms that are not zero, since the rounding bound grows with their number."""
+        terms = terms[terms.magnitude != 0]
+        if not self.compensated:
+            return terms.sums()
+        return self._product(terms[None], Ball(np.ones(len(terms.mid))), Ball(np.zeros(1)))[0]
 
     def _stray(self, residual: Ball) -> Array:
         """Mark the variables along which r_i x_i may fall without end."""
@@ -217,7 +255,9 @@ class _Enclosure:
         ends = least_term(low), least_term(high)
         worst = np.minimum(*(term.lower for term in ends))
         best = np.fmax.reduce([term.upper for term in (*ends, least_term(np.clip(0, low, high)))])
-        least, most = (_summed(self.masses * weights) + _summed(Ball(terms)) for terms in (worst, best))
+        least, most = (
+            self._summed(self.masses * weights) + self._summed(Ball(terms)) for terms in (worst, best)
+        )
         certain = fraction(least.lower) if np.isfinite(least.lower) else -math.inf
         hopeless = (np.isinf(lower) & (low > 0)) | (np.isinf(upper) & (high < 0))
         possible = fraction(most.upper) if np.isfinite(most.upper) else math.inf
@@ -226,11 +266,6 @@ class _Enclosure:
 
 def _zeroed(vector: Ball, chosen: Array) -> Ball:
     return vector.map(lambda entries: np.where(chosen, 0, entries))
-
-
-def _summed(terms: Ball) -> Ball:
-    """Add the terms that are not zero, since the rounding bound grows with their number."""
-    return terms[terms.magnitude != 0].sums()
 
 
 def _variable_bounds(program: Program, dtype: Any) -> tuple[Array, Array]:

@@ -1,14 +1,16 @@
 """The bound of `dual.py` in fractions: the last resort for a small program, where the bound is tight."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from sdpcli.model.arrays import Array
 from sdpcli.model.certificate import Multipliers
-from sdpcli.model.program import Program
+from sdpcli.model.program import MatrixInequality, Program
 from sdpcli.verify.exact import Exact, Number
+from sdpcli.verify.program.implied import is_absorbed_exactly
 
 MOST_PRODUCTS = 60_000
 """A few tenths of a second's worth, for the inner products and again for the elimination."""
@@ -22,8 +24,15 @@ OTHER_MOVES = Fraction(1, 10**13)
 Row = dict[int, Fraction]
 
 
-def shown_exactly(program: Program, multipliers: Multipliers, costs: Array) -> tuple[Number, Number] | None:
-    """Return a certain bound on costs'x and the most that the multipliers might show. None if too large."""
+def shown_exactly(
+    program: Program, multipliers: Multipliers, costs: Array, implied: Sequence[MatrixInequality] = ()
+) -> tuple[Number, Number] | None:
+    """Return a certain bound on costs'x and the most that the multipliers might show. None if too large.
+
+    The multipliers of the `implied` matrices of variables are those that their residuals make.
+    """
+    if sum(inequality.block.size**3 for inequality in implied) > MOST_PRODUCTS / 2:
+        return None
     rank = max([1, *(factor.shape[1] for factor in multipliers.factors)])
     if (len(program.entries) + program.constant.nnz) * (1 + rank / 8) + program.variables > MOST_PRODUCTS:
         return None
@@ -32,10 +41,15 @@ def shown_exactly(program: Program, multipliers: Multipliers, costs: Array) -> t
     if any(lower > upper for lower, upper in bounds):
         return math.inf, math.inf
 
+    absorbed = {i for inequality in implied for i in inequality.variables.tolist()}
+
     def terms(moves: Row) -> tuple[list[Fraction], list[Number]]:
         """Return the residuals, and the least value of each r_i x_i, once the weights have moved."""
         pairs = zip(prices, table, strict=True)
         residuals = [price - sum(g * (1 + moves.get(k, 0)) for k, g in row.items()) for price, row in pairs]
+        if not all(is_absorbed_exactly(inequality, residuals) for inequality in implied):
+            return residuals, [-math.inf] * len(residuals)
+        residuals = [Fraction(0) if i in absorbed else r for i, r in enumerate(residuals)]
         ends = [ends[r < 0] if r else 0 for r, ends in zip(residuals, bounds, strict=True)]
         return residuals, [
             -math.inf if abs(b) == math.inf else r * b for r, b in zip(residuals, ends, strict=True)
@@ -49,6 +63,7 @@ def shown_exactly(program: Program, multipliers: Multipliers, costs: Array) -> t
 
     residuals, least = terms({})
     small = [i for i, row in enumerate(table) if abs(residuals[i]) <= sum(map(abs, row.values())) / 10**9]
+    small = [i for i in small if i not in absorbed]
     # Those without a bound come first, then those with the largest, which would lose the most.
     small.sort(key=lambda i: (least[i] > -math.inf, min(bounds[i][0], -bounds[i][1])))
     plain = total({})
