@@ -1,7 +1,7 @@
 """Random small MPS and SDPA files, solved from the file onwards and held against linprog and Clarabel.
 
     python -m benchmarks.random_programs mps 5000
-    python -m benchmarks.random_programs sdpa 1000
+    python -m benchmarks.random_programs sdpa 1000      # or `matrix`, or `scaled`
 
 A run counts wrong statuses, brackets that miss, certificates that are not accepted, and solves that stop.
 """
@@ -132,17 +132,57 @@ def sdpa_case(seed):
     rows = np.c_[right, table, np.zeros((len(table), abs(level)))][np.isfinite(right)]
     costs = np.r_[0 * costs, level] if level else costs
 
+    def is_feasible(x):
+        least = [np.linalg.eigvalsh(np.tensordot(np.r_[-1, x], stack, 1))[0] for stack in stacks]
+        return min(least) >= 0 and (rows @ np.r_[-1, x]).min() >= -1e-12
+
+    return Case(_sdpa_text(costs, stacks, rows), *_by_clarabel(costs, stacks, rows), is_feasible)
+
+
+def _sdpa_text(costs, stacks, rows):
     sizes = [*(stack.shape[1] for stack in stacks), -len(rows)]
     lines = [len(costs), len(sizes), " ".join(map(str, sizes)), " ".join(map(str, costs))]
     for block, stack in enumerate(stacks, 1):
         lines += [f"{i} {block} {j + 1} {k + 1} {stack[i, j, k]}" for i, j, k in np.argwhere(np.triu(stack))]
     lines += [f"{i} {len(sizes)} {k + 1} {k + 1} {rows[k, i]}" for k, i in np.argwhere(rows)]
+    return "".join(f"{line}\n" for line in lines)
 
-    def is_feasible(x):
-        least = [np.linalg.eigvalsh(np.tensordot(np.r_[-1, x], stack, 1))[0] for stack in stacks]
-        return min(least) >= 0 and (rows @ np.r_[-1, x]).min() >= -1e-12
 
-    return Case("".join(f"{line}\n" for line in lines), *_by_clarabel(costs, stacks, rows), is_feasible)
+def matrix_case(seed):
+    """A matrix of variables and whole, often singular data: many optima and right-hand sides are 0."""
+    rng = np.random.default_rng([3, seed])
+    size, count = rng.integers(2, 5), rng.integers(1, 4)
+    row, col = np.triu_indices(size)
+    stack = np.zeros((1 + len(row), size, size))
+    stack[1 + np.arange(len(row)), row, col] = stack[1 + np.arange(len(row)), col, row] = 1
+    costs, *table = np.tensordot(
+        np.concatenate([_gram(rng, 1, size, True) for _ in range(1 + count)]), stack[1:], ((1, 2), (1, 2))
+    )
+    turn = rng.choice([1, -1])
+    rows = turn * np.c_[rng.integers(0, 4, count), table]
+    if turn < 0:
+        rows = np.r_[rows, [-np.r_[rng.integers(1, 9), row == col]]]
+    return Case(_sdpa_text(turn * costs, [stack], rows), *_by_clarabel(turn * costs, [stack], rows))
+
+
+def scaled_case(seed):
+    """The program of `sdpa_case`, with its variables, rows and objective in units of 2^-12 to 2^12."""
+    case, rng = sdpa_case(seed), np.random.default_rng([4, seed])
+    count, blocks, sizes, costs, *entries = (line.split() for line in case.text.splitlines())
+
+    def units(length):
+        return 2.0 ** rng.integers(-12, 13, length)
+
+    columns, rows, unit = np.r_[1, units(len(costs))], [units(abs(int(size))) for size in sizes], units(1)[0]
+    lines = [count, blocks, sizes, np.array(costs, float) * columns[1:] * unit]
+    for *place, value in entries:
+        i, block, j, k = map(int, place)
+        lines.append([*place, float(value) * columns[i] * rows[block - 1][j - 1] * rows[block - 1][k - 1]])
+    text = "".join(" ".join(map(str, line)) + "\n" for line in lines)
+    optimum = None if case.optimum is None else case.optimum * unit
+    return Case(
+        text, case.status, optimum, case.tolerance * unit, lambda x: case.is_feasible(x * columns[1:])
+    )
 
 
 def _by_clarabel(costs, stacks, rows):
@@ -166,7 +206,7 @@ def _by_clarabel(costs, stacks, rows):
     return {"Solved": "unbounded", "PrimalInfeasible": "infeasible"}.get(str(answer.status)), None, 0.0
 
 
-CASES = {"mps": mps_case, "sdpa": sdpa_case}
+CASES = {"mps": mps_case, "sdpa": sdpa_case, "matrix": matrix_case, "scaled": scaled_case}
 
 
 def attempt(case, folder):

@@ -47,8 +47,11 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Conic:
+    """`sizes` are those that the data suggests for the variables, so that no step depends on their units."""
+
     lp: LinearProgram
     matrices: list[MatrixInequality]
+    sizes: Array
 
     def cost(self) -> tuple[float, float]:
         """Model the nanoseconds and the bytes of one solve."""
@@ -75,28 +78,31 @@ class Conic:
         lp, count, matrices = self.lp, len(self.lp.costs), []
         for inequality in self.matrices:
             block, each = inequality.block, np.arange(inequality.block.size)
-            size = abs(block.bound_matrix()).max() or abs(block.value).max()
+            terms = _terms(
+                block.diagonals(), self.sizes[inequality.variables], block.bound_matrix().diagonal()
+            )
             members = (
                 np.r_[block.variable, 0 * each + block.variables],
                 np.r_[block.row, each],
                 np.r_[block.col, each],
             )
-            values, shape = np.r_[block.value, np.full(block.size, size)], (block.variables + 1, block.size)
+            values, shape = np.r_[block.value, terms], (block.variables + 1, block.size)
             wider = SparseBlock(*members, values, shape, bound=block.bound)
             matrices.append(replace(inequality, variables=np.r_[inequality.variables, count], block=wider))
         matrix = sp.hstack([lp.matrix, sp.csr_array((lp.matrix.shape[0], 1))], format="csr")
         costs, lower, upper = np.r_[np.zeros(count), 1.0], np.r_[lp.lower, -1.0], np.r_[lp.upper, np.inf]
-        return Conic(LinearProgram(costs, matrix, lp.row_lower, lp.row_upper, lower, upper), matrices)
+        loosened = LinearProgram(costs, matrix, lp.row_lower, lp.row_upper, lower, upper)
+        return Conic(loosened, matrices, np.r_[self.sizes, 1.0])
 
     def directions(self) -> "Conic":
-        """Return the program of the directions, up to length 1, in which a feasible point stays feasible."""
+        """Return the program of the directions, within `sizes`, in which a feasible point stays feasible."""
         lp = self.lp
         sides = (np.where(np.isfinite(end), 0.0, end) for end in (lp.row_lower, lp.row_upper))
-        bounds = (np.where(np.isfinite(end), 0.0, np.sign(end)) for end in (lp.lower, lp.upper))
+        bounds = (np.where(np.isfinite(end), 0.0, np.sign(end) * self.sizes) for end in (lp.lower, lp.upper))
         matrices = [
             replace(m, block=replace(m.block, bound=0 * m.block.bound_matrix())) for m in self.matrices
         ]
-        return Conic(LinearProgram(lp.costs, lp.matrix, *sides, *bounds), matrices)
+        return Conic(LinearProgram(lp.costs, lp.matrix, *sides, *bounds), matrices, self.sizes)
 
     def candidates(self, merit: Array | None, radius: float, step: Callable[[], None]) -> Iterator[Candidate]:
         """Yield the iterates. The start suits an x that is up to `radius` times the data's own scale."""
@@ -176,20 +182,14 @@ class _Restricted:
         if block.factors is not None and diagonals.sum() < 0:  # they are the factors of the negated matrices
             sign, part = -1.0, replace(part, value=-part.members["value"])  # type: ignore[call-arg]
         slack = Slack(cone_of(part), self.position[inequality.variables[own]], sign, -1.0)
-        return slack, diagonals, np.maximum(abs(bound.diagonal()), abs(bound).max() * 1e-3)
+        return slack, diagonals, bound.diagonal()
 
     def _start(self, parts: list[tuple[Slack, Array, Array]], radius: float) -> None:
         """Make every slack and every dual larger than the data suggests that it will be."""
-        x, reach, pull = self.path.x, np.zeros(len(self.chosen)), np.zeros(len(self.chosen))
+        reach = radius * (self.conic.sizes[self.chosen] + abs(self.path.x))
+        pull = np.zeros(len(self.chosen))
         for slack, diagonals, constants in parts:
-            if slack.cone is not self.rows:
-                largest = to_dense(abs(diagonals).max(axis=0)).ravel()
-                own = np.divide(constants.max(), largest, out=0 * largest, where=largest > 0)
-                reach[slack.variables] = np.maximum(reach[slack.variables], own)
-        reach = radius * (np.where(reach > 0, reach, reach.max(initial=0) or 1.0) + abs(x))
-        for slack, diagonals, constants in parts:
-            sizes = abs(diagonals) @ reach[slack.variables] + abs(constants)
-            sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
+            sizes = _terms(diagonals, reach[slack.variables], constants)
             slack.cone.start_at(sizes)
             pull[slack.variables] += abs(diagonals).T @ (1 / sizes)
         product = 10 * (abs(self.path.costs) / np.where(pull > 0, pull, np.inf)).max(initial=0) or 1.0
@@ -224,6 +224,12 @@ class _Restricted:
         cones: list[Cone | None] = self.blocks
         pairs = zip(cones, self.conic.matrices, strict=True)
         return tuple(np.zeros((len(m.rows), 1)) if cone is None else cone.part() for cone, m in pairs)
+
+
+def _terms(diagonals: Array, sizes: Array, constants: Array) -> Array:
+    """Return the size of each row's terms. A row without any takes the largest."""
+    terms = abs(diagonals) @ sizes + abs(constants)
+    return np.where(terms > 0, terms, terms.max() or 1.0)
 
 
 def _with_factors(block: SparseBlock) -> SparseBlock:

@@ -12,6 +12,8 @@ from sdpcli.model.memory import memory_bytes
 from sdpcli.programs.bracket import Bracket
 from sdpcli.programs.conic import Candidate, Conic
 from sdpcli.programs.lifting import Dual
+from sdpcli.verify.program.point import objective_terms
+from sdpcli.verify.program.sizes import sizes_of
 
 QUICK_ENTRIES = 30_000
 QUICK_NANOSECONDS = 3e8
@@ -25,11 +27,17 @@ RADII = (1.0, 1e4, 1e9)
 CHECKING_GAP = 0.1
 """An iterate is checked once its complementarity is this share of what eps allows."""
 
+RELAPSE = 1e3
+"""Complementarity that has grown again by this factor follows the rounding of the data, not the program."""
+
 FAINT = 1e-6
 """A multiplier below this share of the largest is tried at zero."""
 
 SNAPS = (1e-9, 1e-6)
 """The distances from a bound, relative to the largest move from one, within which x is tried at the bound."""
+
+BLENDS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
+"""The shares of the way to a strictly feasible point by which x is moved in turn."""
 
 
 class Finisher:
@@ -43,12 +51,14 @@ class Finisher:
     def lp(self) -> LinearProgram:
         return self.bracket.ranged.lp
 
+    @property
+    def conic(self) -> Conic:
+        return Conic(self.lp, self.program.matrices, sizes_of(self.program).typical)
+
     def is_quick(self) -> bool:
         if len(self.program.entries) > QUICK_ENTRIES:
             return False
-        return (
-            not self.program.matrices or Conic(self.lp, self.program.matrices).cost()[0] <= QUICK_NANOSECONDS
-        )
+        return not self.program.matrices or self.conic.cost()[0] <= QUICK_NANOSECONDS
 
     def try_the_obvious(self) -> None:
         """Find bounds that cross, a variable that gains for ever, and what the bounds alone allow."""
@@ -77,7 +87,7 @@ class Finisher:
             self.bracket.offer_point(vertex.x)
         if self.bracket.done:
             return None
-        conic = Conic(self.lp, self.program.matrices).factored()
+        conic = self.conic.factored()
         nanoseconds, memory = conic.cost()
         if nanoseconds > HOPELESS_NANOSECONDS or memory > memory_bytes() / 2:
             return "the program needs the interior-point method, and is too large for it"
@@ -88,14 +98,39 @@ class Finisher:
                 self._find_point(conic, merit, radius)
             if self.bracket.low == -math.inf and self.bracket.ray is None and self.bracket.point is not None:
                 self._find_ray(conic, radius)
+            self.find_room()
             if self.bracket.status != "stopped":
                 break
         return None
 
+    def find_room(self, *, quickly: bool = False) -> None:
+        """Replace an x that only nearly meets the rows by one that is a little nearer to a point inside."""
+        bracket, near = self.bracket, self.bracket.point
+        if near is None or near.exact or bracket.has_no_room or bracket.low == math.inf:
+            return
+        for inside in self._inner_points(near.x, search=not quickly or self.is_quick()):
+            for share in BLENDS:
+                bracket.offer_point(near.x + share * (inside - near.x))
+                if (best := bracket.point) is not None and best.exact:
+                    return
+
+    def _inner_points(self, x: Array, *, search: bool) -> Iterator[Array]:
+        """Yield points that may be strictly feasible, the cheapest to find first."""
+        if (loosening := self.bracket.signs.harmless).any():
+            yield x + loosening * sizes_of(self.program).typical
+        if (exact := self.bracket.exact_point) is not None:
+            yield exact.x
+        if search and self.program.matrices:
+            conic = self.conic.factored()
+            for candidate in conic.least_violation().candidates(None, 1.0, self.step):
+                if candidate.x[-1] < -candidate.gap:
+                    yield candidate.x[:-1]
+                    return
+
     def _run_simplex(self, merit: Array | None) -> None:
         bracket, vertex = self.bracket, solve_lp(self.lp, merit, self.step)
         if vertex.outcome in ("unbounded", "failed"):  # HiGHS does not always recognise the first
-            bracket.offer_ray(solve_lp(Conic(self.lp, []).directions().lp, None, self.step).x)
+            bracket.offer_ray(solve_lp(self.conic.directions().lp, None, self.step).x)
             vertex = solve_lp(replace(self.lp, costs=0 * self.lp.costs), merit, self.step)
         if vertex.outcome == "infeasible":
             bracket.offer_refutation(self._dual(vertex.duals))
@@ -103,20 +138,35 @@ class Finisher:
             bracket.offer_bound(self._dual(vertex.duals))
 
     def _minimise(self, conic: Conic, merit: Array | None, radius: float) -> None:
-        bracket, program = self.bracket, self.program
-        for candidate in conic.candidates(merit, radius, self.step):
-            value = program.costs @ candidate.x + program.offset
-            # mu is to be within eps too, and an objective of 0 is measured by its terms.
-            size = min(abs(value), abs(value - program.turn * bracket.scale.offset))
-            size = max(size, 1e-6 * abs(program.costs) @ np.maximum(abs(candidate.x), 1))
-            if candidate.gap <= CHECKING_GAP * bracket.settings.eps * size:
-                for x in self._near(conic.lp, candidate.x):
-                    bracket.offer_point(x)
-                    if bracket.low > -math.inf and bracket.done:
-                        return
-                bracket.offer_bound(self._dual(candidate.duals, candidate))
-                if bracket.done:
+        bracket, last, least_checked = self.bracket, None, math.inf
+        try:
+            for last in conic.candidates(merit, radius, self.step):
+                if last.gap > RELAPSE * least_checked and bracket.status != "stopped":
                     return
+                if self._is_close(last):
+                    least_checked = min(least_checked, last.gap)
+                    self._offer(conic, last)
+                    if bracket.done and not bracket.bound.conditional:
+                        return
+        finally:  # a limit, or a path that ends early, must not lose what was reached
+            if last is not None and least_checked == math.inf:
+                self._offer(conic, last)
+
+    def _is_close(self, candidate: Candidate) -> bool:
+        bracket, program = self.bracket, self.program
+        value = program.costs @ candidate.x + program.offset
+        # mu is to be within eps too, and an objective of 0 is measured by its terms.
+        size = min(abs(value), abs(value - program.turn * bracket.scale.offset))
+        size = max(size, 1e-6 * objective_terms(program, candidate.x))
+        return bool(candidate.gap <= CHECKING_GAP * bracket.settings.eps * size)
+
+    def _offer(self, conic: Conic, candidate: Candidate) -> None:
+        bracket = self.bracket
+        for x in self._near(conic.lp, candidate.x):
+            bracket.offer_point(x)
+            if bracket.low > -math.inf and bracket.done and not bracket.bound.conditional:
+                return
+        bracket.offer_bound(self._dual(candidate.duals, candidate))
 
     def _find_point(self, conic: Conic, merit: Array | None, radius: float) -> None:
         bracket = self.bracket
@@ -124,12 +174,12 @@ class Finisher:
             violation = candidate.x[-1]
             if violation > 10 * candidate.gap:
                 bracket.offer_refutation(dual := self._dual(candidate.duals, candidate))
-                if bracket.low < math.inf:
+                if not bracket.is_refuted:
                     bracket.offer_refutation(_without_faint(dual))
             if violation < 1e-8:
                 any(map(bracket.offer_point, self._near(conic.lp, candidate.x[:-1])))
             point = bracket.point
-            if bracket.low == math.inf or (point is not None and (point.exact or violation < 0)):
+            if bracket.is_refuted or (point is not None and (point.exact or violation < 0)):
                 return
 
     def _find_ray(self, conic: Conic, radius: float) -> None:
@@ -137,7 +187,7 @@ class Finisher:
         for candidate in directions.candidates(None, radius, self.step):
             if self.program.costs @ candidate.x < -10 * candidate.gap:
                 for snap in (0.0, 1e-6, 1e-3):
-                    self.bracket.offer_ray(np.where(abs(candidate.x) > snap, candidate.x, 0.0))
+                    self.bracket.offer_ray(np.where(abs(candidate.x) > snap * conic.sizes, candidate.x, 0.0))
             if self.bracket.ray is not None:
                 return
 
@@ -146,8 +196,9 @@ class Finisher:
         yield (x := np.clip(x, lp.lower, lp.upper))
         ends = np.array([lp.lower, lp.upper, np.clip(0.0, lp.lower, lp.upper)])
         nearest = np.take_along_axis(ends, abs(ends - x).argmin(axis=0)[None], 0)[0]
+        distances = abs(nearest - x) / sizes_of(self.program).typical
         for snap in SNAPS:
-            snapped = np.where(abs(nearest - x) <= snap * max(1.0, abs(nearest - x).max()), nearest, x)
+            snapped = np.where(distances <= snap * max(1.0, distances.max()), nearest, x)
             if (snapped != x).any():
                 yield (x := snapped)
 

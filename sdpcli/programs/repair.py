@@ -8,7 +8,9 @@ import scipy.sparse as sp
 
 from sdpcli.formats.instances.reduction.shifts import variable_bounds
 from sdpcli.linalg.simplex import LinearProgram
+from sdpcli.linalg.sums import summing_to_zero
 from sdpcli.model.arrays import Array, Matrix, to_dense
+from sdpcli.model.blocks import SparseBlock
 from sdpcli.model.certificate import LOOSENESS
 from sdpcli.model.program import Program
 from sdpcli.programs.lifting import Dual
@@ -85,28 +87,8 @@ class Signs:
         factors = list(dual.factors)
         for k, inequality in enumerate(program.matrices):
             block, own = inequality.block, idle[inequality.variables]
-            if not own.any() or not factors[k].any():
-                continue
-            if (
-                missing_variables(block, factors[k], np.flatnonzero(own)) is not factors[k]
-                and block.size <= DENSE_UP_TO
-            ):
-                traces = np.maximum(abs(block.diagonals()).sum(axis=0), 1e-300)
-                values, vectors = np.linalg.eigh(
-                    to_dense(block.combine(own * self.harmless[inequality.variables] / traces))
-                )
-                kernel = vectors[:, values <= 1e-12 * values[-1]]
-                factor = kernel @ (kernel.T @ factors[k])
-                factor[abs(block.diagonals()) @ own > 0] *= (
-                    abs(kernel[abs(block.diagonals()) @ own > 0]).sum(axis=1, keepdims=True) > 1e-14
-                )
-                exact = missing_variables(block, factor, np.flatnonzero(own))
-                close = (
-                    exact is not None
-                    and exact.shape == factor.shape
-                    and abs(exact - factor).max() <= 1e-6 * abs(factor).max()
-                )
-                factors[k] = exact if close and exact is not None else factor
+            if own.any() and factors[k].any():
+                factors[k] = _missing(block, factors[k], own * self.harmless[inequality.variables])
         return Dual(np.where(abs(program.linear[0]) @ idle > 0, 0.0, dual.rows), tuple(factors), dual.weights)
 
     def provable(self, dual: Dual, costs: Array) -> list[Dual]:
@@ -124,7 +106,8 @@ class Signs:
         if level.sum() == 1 and (paid := (table @ weights)[level][0] / costs[level][0]) > 0:
             weights = weights / paid
         error = ROUNDING * (abs(costs) + sizes @ weights) * (np.diff(table.indptr) + 4)
-        need = np.where(self.open != 0, error - self.open * (costs - table @ weights), 0.0)
+        idle = (self.harmless != 0) & (costs == 0)  # no shift helps where the residual must be exactly 0
+        need = np.where((self.open != 0) & ~idle, error - self.open * (costs - table @ weights), 0.0)
         choices = [weights]
         for held in (self.free, self.free | (costs != 0) if np.count_nonzero(costs) == 1 else None):
             if held is not None and (need > 0).any():
@@ -168,3 +151,27 @@ class Signs:
         lone = lone[np.unique(lone.variable, return_index=True)[1]]
         rows[lone.row] = (abs(residuals) - 2 * error)[lone.variable] / abs(lone.value)
         return rows
+
+
+def _missing(block: SparseBlock, factor: Array, signs: Array) -> Array:
+    """Project `factor` onto the kernel of the PSD matrix sum_i signs_i F_i: exactly, if floats allow."""
+    if block.size > DENSE_UP_TO:
+        return factor
+    traces = np.maximum(abs(block.diagonals()).sum(axis=0), 1e-300)
+    total = to_dense(block.combine(signs / traces))
+    if not (total @ factor).any():
+        return factor
+    # A unit diagonal keeps a row in small units from passing for part of the kernel.
+    touched = np.flatnonzero(total.diagonal() > 0)
+    units = np.sqrt(total.diagonal()[touched])[:, None]
+    values, vectors = np.linalg.eigh(total[np.ix_(touched, touched)] / units / units.T)
+    kernel = vectors[:, values <= 1e-12 * values.max(initial=0)]
+    kernel[abs(kernel).sum(axis=1) <= 1e-14] = 0.0
+    factor = factor.astype(float)
+    factor[touched] = kernel @ (kernel.T @ (factor[touched] * units)) / units
+    exact = summing_to_zero(sp.csr_array(block.combine(signs)), factor)
+    if exact is None:
+        exact = missing_variables(block, factor, np.flatnonzero(signs))
+    if exact is None or exact.shape != factor.shape or abs(exact - factor).max() > 1e-6 * abs(factor).max():
+        return factor
+    return exact

@@ -54,7 +54,8 @@ class _Solve:
         self.instance, self.program, self.mapping = instance, instance.program, instance.file_variables
         self.settings, self.hooks, self.clock = settings, hooks, Clock(settings, hooks.cancel)
         self.detail = "presolve"
-        self.bracket = self._bracket()
+        self.bracket = Bracket(self.program, instance.objective, settings)
+        self._take_inner: Callable[[], Certificate | None] = lambda: None
         self.reduced: Certificate | None = None  # what the engines found, with x in the file's variables
         # Without an objective, mu says how much room the rows leave, and only the reduction defines that.
         self.mu_is_room = not self.program.costs.any() and (
@@ -62,6 +63,8 @@ class _Solve:
         )
 
     def run(self, start: Certificate | None) -> Certificate:
+        if self.hooks.snapshots is not None:
+            self.hooks.snapshots(self._snapshot)
         if self.mu_is_room and self.settings.problem == "decide":
             return self._run_engines(start)
         bracket = self.bracket
@@ -76,10 +79,11 @@ class _Solve:
         instance, mapping, settings = self.instance, self.mapping, self.settings
         if instance.rewriting is None:
             finisher.try_the_obvious()
-        if start is not None and start.x is not None:
-            bracket.offer_point(start.x)
+        if start is not None:
+            bracket.resume(start)
         if instance.rewriting is not None and not bracket.done:
             found = self._run_rewritten(instance.rewriting, start)
+            finisher.find_room(quickly=True)
             if bracket.status != "stopped":
                 return OPEN
             # The finisher would take each entry of a matrix variable for a variable of its own.
@@ -94,8 +98,9 @@ class _Solve:
         obstacle = self._finish(finisher, None) if first and not bracket.done else None
         if mapping is not None and (self.mu_is_room or (bracket.ray is None and bracket.status == "stopped")):
             self.reduced = self._run_engines(start)
-            self._report("confirming")
+            self._report("confirming", self.reduced)
             self._lift(bracket, self.reduced)
+            finisher.find_room(quickly=True)
         guess = None if self.reduced is None else self.reduced.x
         if (
             bracket.status == "stopped"
@@ -115,9 +120,6 @@ class _Solve:
         with limited_threads(self.instance, self.settings.threads):
             return finisher.run(guess)
 
-    def _bracket(self) -> Bracket:
-        return Bracket(self.program, self.instance.objective, self.settings)
-
     def _run_engines(self, start: Certificate | None) -> Certificate:
         mapping, settings = self.mapping, self.settings
         assert mapping is not None
@@ -131,7 +133,7 @@ class _Solve:
             if self.mu_is_room and settings.problem == "decide":
                 return in_file(found)
             with np.errstate(all="ignore"):
-                self._lift(bracket := self._bracket(), in_file(found))
+                self._lift(bracket := self.bracket.copy(), in_file(found))
                 return self._certificate(bracket, in_file(found), found.reason or OPEN)
 
         if start is not None and start.x is not None:
@@ -145,7 +147,7 @@ class _Solve:
 
         def lifted(found: Certificate) -> Certificate:
             with np.errstate(all="ignore"):
-                rewritten.offer(bracket := self._bracket(), rewriting, found)
+                rewritten.offer(bracket := self.bracket.copy(), rewriting, found)
                 return self._certificate(bracket, None, found.reason or OPEN)
 
         hooks, inner = self._hooks(lifted), rewriting.instance
@@ -169,9 +171,21 @@ class _Solve:
         hooks = self.hooks
         if (save := hooks.checkpoint) is not None:
             hooks = replace(hooks, checkpoint=lambda found: save(lifted(found)))
-        if (give := hooks.snapshots) is not None:
-            hooks = replace(hooks, snapshots=lambda take: give(lambda: (found := take()) and lifted(found)))
-        return hooks
+
+        def listen(take: Callable[[], Certificate | None]) -> None:
+            self._take_inner = lambda: (found := take()) and lifted(found)
+
+        return hooks if hooks.snapshots is None else replace(hooks, snapshots=listen)
+
+    def _snapshot(self) -> Certificate | None:
+        """Return the claims so far, with those of a solve that is running inside this one."""
+        if (found := self._take_inner()) is not None:
+            return found
+        bracket = self.bracket.copy()
+        if bracket.point is None and bracket.low == -math.inf:
+            return None
+        with np.errstate(all="ignore"):
+            return self._certificate(bracket, self.reduced, "the solve is still running")
 
     def _remaining(self) -> Settings:
         settings = self.settings
@@ -207,11 +221,10 @@ class _Solve:
             raise Stopped(f"the limit of {self.settings.max_iterations} iterations was reached")
         self.clock.iterations += count
         if count:
-            self._report(self.detail)
+            self._report(self.detail, self.reduced if self.mu_is_room else None)
 
-    def _report(self, stage: str) -> None:
+    def _report(self, stage: str, found: Certificate | None) -> None:
         if self.hooks.progress is not None:
-            found = self.reduced
             lower, upper = self.bracket.mu_bounds() if found is None else (found.lower, found.upper)
             gap = self.instance.objective.gap(lower, upper)
             upper = math.inf if upper is None else upper
@@ -229,7 +242,7 @@ class _Solve:
             and bracket.low > -math.inf
             and (reduced is None or lower > reduced.lower * 1.001)
         ):
-            witness = push(instance, bracket.dual, infeasible=bracket.low == math.inf)
+            witness = push(instance, bracket.bound.dual, infeasible=bracket.low == math.inf)
         objective: ObjectiveBounds = in_file_sense(self.program, bracket.claimed_low, bracket.high)
         has_excess = point is not None and (instance.has_limits or not point.exact)
         return Certificate(
@@ -249,13 +262,14 @@ class _Solve:
                 settings.seed,
                 __version__,
                 self.detail,
+                conditional_bound=bracket.bound.conditional,
             ),
             instance=instance.source,
             excess=(1.0 if point.exact else 1 + min(LOOSENESS, settings.eps / 2))
             if point and has_excess
             else None,
             reason=reason if status == "stopped" else None,
-            multipliers=bracket.dual.multipliers(self.program),
+            multipliers=bracket.bound.dual.multipliers(self.program),
             ray=bracket.ray if status == "unbounded" else None,
             mu_scale=None if self.mu_is_room else instance.objective,
         )
