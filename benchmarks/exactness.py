@@ -160,7 +160,7 @@ def design(rng: np.random.Generator, folder: Path) -> Case:
     options: dict[str, Any] = {"runs": runs, "max_repeats": 2 if side == "cap" else None}
     if side == "cost":
         unit = coefficients(rng, 1, signed=False)[0]
-        costs, budget = unit * rng.choice([1, 1, 1.1, 1.7], count), unit * runs
+        costs, budget = unit * rng.choice([1, 1, 1.1, 1.7, 10 ** rng.uniform(0, 8)], count), unit * runs
         options = {"cost": "cost", "budget": budget}
     if side == "done":
         options["done"] = _written(folder, ",".join(factors), table[count:].tolist(), "done.csv")
@@ -182,7 +182,7 @@ def design(rng: np.random.Generator, folder: Path) -> Case:
         bound = Fraction(min(_after(report, name, "exceeds"), report.upper, 1e300))
         plans = np.array(list(product(range(3 if side == "cap" else runs + 1), repeat=count)))
         left = budget - plans @ costs
-        plans = plans[(left >= 0) & (left < costs.max())]
+        plans = plans[(left >= 0) & (left < costs.min())]
         yield "the bound", all(excess(counts)(bound) <= 0 for counts in plans)
         counts = np.zeros(count, int)
         counts[[int(run.split()[1]) - 1 for run in report.columns["run"]]] = report.columns["count"]

@@ -79,7 +79,9 @@ def condition_number(matrix: Matrix, against: Matrix | None = None) -> float | N
 
 
 def least_eigenvalue(matrix: Matrix) -> float | None:
-    """Return that of a definite matrix, or raise `NotDefinite`; None if it is too large to compute."""
+    """Return that of a definite matrix, or raise `NotDefinite`; None if it is sparse and too costly."""
+    if _is_dense(matrix):
+        return float(scipy.linalg.eigvalsh(to_dense(matrix), subset_by_index=(0, 0))[0])
     top = _top(sp.eye_array(matrix.shape[0], dtype=matrix.dtype, format="csr"), matrix)
     return None if top is None else 1 / top
 

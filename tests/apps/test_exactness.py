@@ -124,6 +124,12 @@ def test_a_plan_may_spend_a_fractional_budget_exactly():
         assert "D-value 10 for each unit of the budget" in found.facts["10 runs"]
 
 
+def test_a_plan_with_costs_far_apart_is_found_and_proved():
+    table = {"t": LINE[:, 0], "price": np.array([1e-8, 1e3, 1, 1e3, 1e2])}
+    found = report(problems.design(table, criterion="D", cost="price", budget=1e4))
+    assert found.verdict.answer.efficiency > 0.95
+
+
 def test_a_nearly_dependent_term_is_called_so(tmp_path):
     rows = "".join(f"{k * 909091},{k * 909091 + k % 3},{k * 1818182}\n" for k in range(12))
     result = run("solve", "design", saved(tmp_path, "start,end,twice\n" + rows))
@@ -190,6 +196,7 @@ CONTRADICTIONS = {
         "max_repeats": lambda _: None,
         "costs": lambda c: c / 2,
         "criterion": lambda _: ["A"],
+        "coding": lambda _: ["standard"],
         "values_0": lambda v: v[::-1],
     },
     "scaling": {"shape": lambda s: s + 1, "scale": lambda _: ["columns"]},

@@ -152,9 +152,8 @@ def _description(
     runs: Observations, found: ModelMatrix, study: Study, costs: Array | None, spent: float | None
 ) -> dict[str, object]:
     data: dict[str, object] = {"terms": found.terms, "coding": [found.coding], "errors": found.errors}
-    data |= {
-        name: terms for name, terms in (("computed", found.computed), ("dropped", found.dropped)) if terms
-    }
+    named = {"computed": found.computed, "uncoded": found.uncoded, "dropped": found.dropped}
+    data |= {role: names for role, names in named.items() if names}
     data["factors"] = [column.name for column in runs.columns]
     for k, column in enumerate(runs.columns):
         if column.levels:

@@ -48,7 +48,7 @@ class ModelMatrix:
     """`main` gives, for a numeric factor with a term of its own, that term's column, centre and spread.
 
     `errors` bounds the rounding in each column. It leaves out that of the `computed` factors, which are
-    functions of the table's. `dropped` are the terms that were left out.
+    functions of the table's. `uncoded` are the shares of a mixture, and `dropped` the terms left out.
     """
 
     matrix: Array
@@ -57,6 +57,7 @@ class ModelMatrix:
     main: dict[str, tuple[int, float, float]]
     errors: Array
     computed: list[str]
+    uncoded: list[str]
     dropped: list[str]
 
 
@@ -96,7 +97,8 @@ def model_matrix(runs: Observations, model: Model) -> ModelMatrix:
     }
     computed = [c.name for c in columns if not c.levels and id(c.values) not in given]
     names = [term_name(term, columns) for term in terms]
-    return ModelMatrix(matrix, names, coding, main, term_errors(terms, coders), computed, dropped)
+    errors = term_errors(terms, coders)
+    return ModelMatrix(matrix, names, coding, main, errors, computed, [c.name for c in uncoded], dropped)
 
 
 def _terms(

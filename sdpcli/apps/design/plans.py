@@ -31,6 +31,10 @@ AGREEING = 6
 BARRIER_GAPS = (0.3, 0.03, 1.0, 0.1, 0.01)
 """Distances of the shift below the least eigenvalue, relative to that of the weights."""
 
+MOST_FILLED = 2000
+"""The runs that a plan may have beyond its shares. One dear run can leave room for billions of cheap ones.
+"""
+
 RIDGE = 1e-4
 """The share of a run's worth of the best information that keeps a singular start invertible."""
 
@@ -83,6 +87,7 @@ class _Search:
         self._shares, self._base = shares - self._fixed, root.T @ problem.information(self._fixed) @ root
         self._budget = problem.budget - problem.costs @ self._fixed
         self._ridge, self._priced = RIDGE / max(shares.sum(), size), bool(np.ptp(problem.costs))
+        self._most_runs = self._shares.sum() + MOST_FILLED
         self.goal = self._value(self._identity)
         guide = root if problem.mean == "geometric" else root @ self._guides(self._identity, 0.03)[1]
         self._moves = Moves(problem.vectors, root, guide, problem.costs, self._shares, codes, rng)
@@ -113,7 +118,7 @@ class _Search:
         problem, members = self._problem, self._moves.members
         while (left := self._budget - problem.costs[runs].sum()) >= self._moves.cheapest:
             fits = (problem.costs[members] <= left) & (self._held(runs, members) < problem.cap)
-            if not fits.any():
+            if not fits.any() or len(runs) >= self._most_runs:
                 break
             images = self._moves.images @ self._guides(self._matrix(runs), 0.1)[1]
             worths = np.einsum("ij,ij->i", images, images) / problem.costs[members]

@@ -85,15 +85,21 @@ class Design:
         """Tell whether the factor's own term, if it has one, is a coding of these values."""
         if name == "1" or self.terms.count(name) != 1:
             return True
-        column, stored = self.vectors[:, self.terms.index(name)], self.solved.stored
-        may_be_share = name in stored.get("computed", []) or "errors" not in stored
-        if may_be_share and np.allclose(values, column, rtol=2 * MOST_MISS, atol=0):
+        place, solved = self.terms.index(name), self.solved
+        column, every = self.vectors[:, place], to_dense(self.block.vectors)[:, place]
+        is_share = "uncoded" in solved.stored and name in solved.names("uncoded")
+        if (is_share or "errors" not in solved.stored) and np.allclose(values, column, 2 * MOST_MISS, 0):
             return True
-        if self.coding == "none":
+        if self.coding == "none" or not np.ptp(every):
             return np.allclose(values, column, rtol=0, atol=AGREEMENT * abs(column).max())
-        slope = np.ptp(column) / (np.ptp(values) or 1.0)
-        miss = abs(column - column.min() - slope * (values - values.min())).max()
-        return bool(miss <= AGREEMENT * (abs(column).max() + slope * abs(values).max()))
+        if not np.ptp(values):
+            return not np.ptp(column)
+        slope = np.ptp(column) / np.ptp(values)
+        misses = [abs(column - column.min() - slope * (values - values.min())).max()]
+        misses += (
+            [every.min() + 1, every.max() - 1] if self.coding == "range" else [every.mean(), every.std() - 1]
+        )
+        return bool(np.abs(misses).max() <= AGREEMENT * (abs(every).max() + slope * abs(values).max()))
 
     def _is_category(self, name: str, codes: Array) -> bool:
         """Tell whether each of the factor's contrasts depends on the level alone."""
