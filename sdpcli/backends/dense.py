@@ -123,12 +123,20 @@ class DensePencil(MatrixPencil):
     def is_clearly_definite(self, level: float) -> bool:
         slack, (a, b) = self._slack(level), self.weights(level)
         sizes = abs(a * self._matrix.diagonal()) + abs(b * self._bound.diagonal())
-        size = len(slack)
-        # A checker bounds rounding by whole rows, and can afford more digits only for a small block.
-        rows = size / 4 if max(size, self._used) * size**2 > tuning.EXTENDED_WORK else 1
-        slack.flat[:: size + 1] -= 4 * (size + 4) * rows * ROUNDING * sizes
+        slack.flat[:: len(slack) + 1] -= self._checkers_roundings() * ROUNDING * sizes
         root, failed = lapack.dpotrf(slack.T, lower=True, overwrite_a=True)
         return not failed and math.isfinite(root[-1, -1])
+
+    def _checkers_roundings(self) -> float:
+        """A checker bounds rounding by whole rows, and can afford more digits only for a small block."""
+        size = len(self._bound)
+        work = max(size, self._used) * size**2
+        if work > tuning.EXTENDED_WORK:
+            return (size + 4) * size
+        in_fractions = size <= tuning.FRACTION_ROWS and work <= tuning.FRACTION_WORK
+        if in_fractions or WIDEST_ROUNDING < ROUNDING:
+            return 4 * (size + 4)
+        return (size + 4 + min(self._used, tuning.MOST_SUMMED)) * size
 
     def solve(self, right: Array, guess: Array | None = None, *, roughly: bool = False) -> Array:
         right = right if self._rotation is None else self._rotation.restrict(right)

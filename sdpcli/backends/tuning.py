@@ -46,6 +46,7 @@ MAX_CONFIRM_STEPS = 20_000  # enough to confirm a least eigenvalue of about 1e-6
 EXTENDED_WORK = 1e9  # the multiply-adds up to which it can afford extra digits
 EXTENDED_ROWS, EXACT_ROWS = 400, 64  # the same for the rows of a block with a mean, and for exact products
 EXACT_WORK = 1.6e7  # the products up to which it can settle a witness without a mean in integers
+FRACTION_ROWS, FRACTION_WORK = 40, 3e5  # the same for a matrix inequality, in fractions
 MOST_SUMMED = 20_000  # it adds vectors in pieces, so its rounding stops growing at about this many
 
 # The width.
