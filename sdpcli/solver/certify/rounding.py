@@ -18,6 +18,9 @@ FINE_MARGIN, SMALL_BLOCK = 1e-6, 1e6
 """Products with vectors lose only half as many digits as those with entries. Their error is worth a pass
 over the data below this margin, or these bytes."""
 
+NEGLIGIBLE = 1e-4
+"""A share of the margin."""
+
 
 class Rounding:
     """Our own roundings are of either sign, so their sum grows at most as the root of their number.
@@ -41,10 +44,12 @@ class Rounding:
     def safe_masses(self) -> Masses:
         """Return the masses, each moved by its error in the direction that lowers the bound."""
         masses = Masses.of(self._instance, self._witness)
+        costs = [(block, part) for block, part in self._packing if not block.limit]
+        limits = [(block, part) for block, part in self._packing if block.limit]
         return Masses(
-            masses.objective + sum(self._mass_error(b, part) for b, part in self._packing if not b.limit),
-            masses.limits + sum(self._mass_error(b, part) for b, part in self._packing if b.limit),
-            masses.covering - sum(self._mass_error(b, part) for b, part in self._covering),
+            masses.objective + sum(self._mass_error(*pair, masses.objective) for pair in costs),
+            masses.limits + sum(self._mass_error(*pair, 0.0) for pair in limits),
+            masses.covering - sum(self._mass_error(*pair, masses.covering) for pair in self._covering),
         )
 
     def _price_error(self, block: Block, part: Array, prices: Array) -> Array | float:
@@ -67,15 +72,23 @@ class Rounding:
         checking = (terms + part.shape[1] + 8) * self._unit * magnitudes
         return (8 + math.sqrt(terms) / 2) * ROUNDING * sizes + checking
 
-    def _mass_error(self, block: Block, part: Array) -> float:
+    def _mass_error(self, block: Block, part: Array, total: float) -> float:
+        """A rough bound will do, if it is negligible beside the `total` that the mass is part of."""
         if block.has_mean:
             return means.mass_error(block, part)
         if part.ndim == 1 or block.bound is None or block.bound.ndim == 1:
             return 0.0
-        lengths, columns = np.sqrt(diagonal_of(part)), part.shape[1]
+        terms, columns = _row_terms(block.bound), part.shape[1]
         # A checker lets the largest entry in each row of the factor stand for them all.
-        checking = (_row_terms(block.bound) + columns + 4) * (2 + math.log2(1 + columns)) * self._unit
-        return (2 * ROUNDING + checking) * float(lengths @ (abs(block.bound) @ lengths))
+        share = 2 * ROUNDING + (terms + columns + 4) * (2 + math.log2(1 + columns)) * self._unit
+        entries, flat = block.bound.data if sp.issparse(block.bound) else block.bound, part.ravel("K")
+        if not np.iscomplexobj(entries):
+            largest = max(entries.max(initial=0.0), -entries.min(initial=0.0))
+            rough = 2 * share * terms * float(largest) * float(np.vdot(flat, flat).real)
+            if 0 < rough < NEGLIGIBLE * self._margin * total:
+                return rough
+        lengths = np.sqrt(diagonal_of(part))
+        return share * float(lengths @ (abs(block.bound) @ lengths))
 
 
 def cancellation(instance: Instance, x: Array, witness: Witness) -> float:
