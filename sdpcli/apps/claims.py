@@ -42,8 +42,12 @@ def caveat(solved: Solved, subject: str) -> list[Fact]:
 
 
 def reached(low: AtLeast, high: AtMost) -> tuple[str, float | AtLeast]:
-    """Give a value that is to be large: itself, if all its printed digits are proved, or else a bound."""
-    return ("", low.value) if f"{low.value:.6g}" == f"{high.value:.6g}" else ("at least ", low)
+    """Give a value that cannot be negative: itself, if all its printed digits are proved, or else a bound."""
+    return ("", low.value) if f"{low.value:.6g}" == f"{high.value:.6g}" else ("at least ", not_negative(low))
+
+
+def not_negative(low: AtLeast) -> AtLeast:
+    return replace(low, value=max(low.value, 0.0))
 
 
 def percentage(part: float, whole: float, digits: int = 1) -> str:

@@ -130,6 +130,13 @@ def test_a_plan_with_costs_far_apart_is_found_and_proved():
     assert found.verdict.answer.efficiency > 0.95
 
 
+def test_a_plan_has_the_runs_that_its_model_needs_however_small_their_share():
+    table = {"a": [1.49, 2.47, 0.701, 5.3, -0.869, 1.09], "b": [-5e-9, 8e-9, 5e7, -6e-8, -7.93e7, -6e-9]}
+    options = {"model": "interactions", "coding": "none", "runs": 4, "max_repeats": 2}
+    found = report(problems.design(table, criterion="A", **options))
+    assert {"row 3", "row 5"} < set(found.columns["run"]) and numbers(found.facts["4 runs"])[-1] > 40
+
+
 def test_a_nearly_dependent_term_is_called_so(tmp_path):
     rows = "".join(f"{k * 909091},{k * 909091 + k % 3},{k * 1818182}\n" for k in range(12))
     result = run("solve", "design", saved(tmp_path, "start,end,twice\n" + rows))

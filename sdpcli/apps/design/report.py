@@ -32,13 +32,17 @@ from sdpcli.model.text import counted, listed
 LONGEST_SHEET = 1_000_000
 """A longer plan gets no run sheet."""
 
+FEEBLE = 1e-6
+"""A plan is sought again if it has less than this share of the weights' information in some direction."""
+
 SHOWN = 20_000
 """The candidates that a chart draws."""
 
 
 def explain(solved: Solved) -> Answer:
     design = Design(solved)
-    low, high = claims.bounds(solved, relative_error=design.error_at(solved.x))[0], solved.bounds[1]
+    low = claims.not_negative(claims.bounds(solved, relative_error=design.error_at(solved.x))[0])
+    high = solved.bounds[1]
     weights = solved.x[: design.count] / solved.x[: design.count].sum()
     facts: list[Fact] = [
         ("model", f"{counted(len(design.terms), 'term')}, with numeric factors {CODINGS[design.coding]}"),
@@ -56,6 +60,8 @@ def explain(solved: Solved) -> Answer:
         order = used[np.lexsort((-weights[used], -amounts[used]))]
         information, sheet = design.information(amounts, budget.amount), _sheet(design, amounts)
         values = _values(design, information)
+        if not any(values.values()):
+            assume("no plan was found that determines the model within the budget; give a larger one.")
         proved = proved or _proved(design, budget, amounts, values[design.letter])
         value = proved.value if proved else values[design.letter]
         error = design.error_at(proved.point) if proved else 0.0
@@ -118,16 +124,28 @@ def _plan(design: Design, budget: Budget) -> Array:
     )
     codes = [values for values, _ in design.factors.values()]
     try:
-        return best_plan(problem, design.shares(budget.amount), codes, design.solved.rng)
+        counts = best_plan(problem, shares := design.shares(budget.amount), codes, design.solved.rng)
+        information = problem.information(counts)
+        if _is_definite(information) and la.eigvalsh(information, problem.information(shares))[0] > FEEBLE:
+            return counts
+        # Where units differ widely, a run that the model needs can have a share too small to be drawn.
+        # The determinant has no units, so a search by it finds such runs.
+        even = np.minimum(budget.amount / (design.count * budget.costs), problem.cap)
+        other = best_plan(replace(problem, mean="geometric"), (shares + even) / 2, codes, design.solved.rng)
+        return max(counts, other, key=lambda plan: _values(design, problem.information(plan))[design.letter])
     except np.linalg.LinAlgError:
         raise InputError("the certificate's weights do not determine the model; solve again.") from None
+
+
+def _is_definite(information: Array) -> bool:
+    scales = np.sqrt(information.diagonal())
+    return bool(scales.min() > 0 and np.linalg.eigvalsh(information / np.outer(scales, scales))[0] > 1e-14)
 
 
 def _values(design: Design, information: Array) -> dict[str, float]:
     """Estimate the value by each criterion."""
     size, values = len(information), dict.fromkeys(CRITERIA, 0.0)
-    scales = np.sqrt(information.diagonal())
-    if scales.min() > 0 and np.linalg.eigvalsh(information / np.outer(scales, scales))[0] > 1e-14:
+    if _is_definite(information):
         lower = np.linalg.cholesky(information)
         inverse = la.solve_triangular(lower, np.eye(size), lower=True)
         values["D"], values["A"] = (
@@ -135,8 +153,6 @@ def _values(design: Design, information: Array) -> dict[str, float]:
             size / np.vdot(inverse, inverse),
         )
         values["I"], values["E"] = 1 / design.variances(information).mean(), np.linalg.norm(inverse, 2) ** -2
-    else:
-        assume("no plan was found that determines the model within the budget; give a larger one.")
     return {letter: float(value) for letter, value in values.items()}
 
 
