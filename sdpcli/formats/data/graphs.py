@@ -351,11 +351,10 @@ def _simple(listed: EdgeList, name: str, repeats: str | None, mirrored: bool) ->
     keys, first, edge = np.unique(key, return_index=True, return_inverse=True)
     merged, lacks = weights[first], np.empty((len(keys), 0))
     if len(keys) < len(key):
-        one_way = [exact_sums(edge, weights * way, len(keys)) for way in (tails < heads, tails > heads)]
-        both = np.array_equal(one_way[0].values, one_way[1].values)
+        both = not exact_sums(edge, np.where(tails < heads, weights, -weights), len(keys)).values.any()
         if repeats == "sum" or (repeats is None and listed.weights is not None):
             once = both and (mirrored or not repeats)
-            merged, lacks = one_way[0] if once else exact_sums(edge, weights, len(keys))
+            merged, lacks = exact_sums(edge, weights * (tails < heads) if once else weights, len(keys))
         if both and len(key) == 2 * len(keys):
             if not mirrored and not repeats:
                 assume(f"{name} lists every edge in both directions; each counts once.")
