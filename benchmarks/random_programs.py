@@ -1,7 +1,7 @@
 """Random small MPS and SDPA files, solved from the file onwards and held against linprog and Clarabel.
 
     python -m benchmarks.random_programs mps 5000
-    python -m benchmarks.random_programs sdpa 1000      # or `matrix`, or `scaled`
+    python -m benchmarks.random_programs sdpa 1000      # or `matrix`, `face` or `scaled`
 
 A run counts wrong statuses, brackets that miss, certificates that are not accepted, and solves that stop.
 """
@@ -16,6 +16,7 @@ from pathlib import Path
 
 import clarabel
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
@@ -148,16 +149,31 @@ def _sdpa_text(costs, stacks, rows):
     return "".join(f"{line}\n" for line in lines)
 
 
+def _matrix_variable(size):
+    """Return the stack that says that a symmetric matrix of variables is PSD."""
+    row, col = np.triu_indices(size)
+    stack, own = np.zeros((1 + len(row), size, size)), 1 + np.arange(len(row))
+    stack[own, row, col] = stack[own, col, row] = 1
+    return stack
+
+
+def face_case(seed):
+    """max <C, X> with <A, X> <= 0 and <B, X> <= 2. It has no interior, and an eigenvalue is its optimum."""
+    rng = np.random.default_rng([5, seed])
+    stack = _matrix_variable(size := rng.integers(2, 6))
+    gain, zero, cost = (rng.integers(-3, 4, (rank, size)) for rank in (size, rng.integers(1, size), size + 2))
+    c, a, b = (np.tensordot(stack[1:], vectors.T @ vectors) for vectors in (gain, zero, cost))
+    gain, cost = (vectors @ scipy.linalg.null_space(zero) for vectors in (gain, cost))
+    optimum = -2 * scipy.linalg.eigvalsh(gain.T @ gain, cost.T @ cost)[-1]
+    return Case(_sdpa_text(-c, [stack], -np.array([np.r_[0, a], np.r_[2, b]])), "optimal", optimum, 1e-12)
+
+
 def matrix_case(seed):
     """A matrix of variables and whole, often singular data: many optima and right-hand sides are 0."""
     rng = np.random.default_rng([3, seed])
     size, count = rng.integers(2, 5), rng.integers(1, 4)
-    row, col = np.triu_indices(size)
-    stack = np.zeros((1 + len(row), size, size))
-    stack[1 + np.arange(len(row)), row, col] = stack[1 + np.arange(len(row)), col, row] = 1
-    costs, *table = np.tensordot(
-        np.concatenate([_gram(rng, 1, size, True) for _ in range(1 + count)]), stack[1:], ((1, 2), (1, 2))
-    )
+    stack, (row, col) = _matrix_variable(size), np.triu_indices(size)
+    costs, *table = (np.tensordot(stack[1:], _gram(rng, 1, size, True)[0]) for _ in range(1 + count))
     turn = rng.choice([1, -1])
     rows = turn * np.c_[rng.integers(0, 4, count), table]
     if turn < 0:
@@ -206,7 +222,7 @@ def _by_clarabel(costs, stacks, rows):
     return {"Solved": "unbounded", "PrimalInfeasible": "infeasible"}.get(str(answer.status)), None, 0.0
 
 
-CASES = {"mps": mps_case, "sdpa": sdpa_case, "matrix": matrix_case, "scaled": scaled_case}
+CASES = {"mps": mps_case, "sdpa": sdpa_case, "matrix": matrix_case, "face": face_case, "scaled": scaled_case}
 
 
 def attempt(case, folder):

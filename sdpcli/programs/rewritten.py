@@ -139,7 +139,10 @@ def _fitted(bracket: Bracket, x: Array) -> Iterator[Array]:
     """Yield x scaled to meet the inequalities, and then as it is. Both are put within their bounds."""
     program, signs = bracket.program, bracket.signs
     matrix, right = program.linear
-    activity, inequality = matrix @ x, program.opposites < 0
+    activity = matrix @ x
+    inequality = (program.opposites < 0) & (
+        right != 0
+    )  # only the scale 0 would mend a row without a constant
     ratios = np.divide(right, activity, out=np.zeros(program.size), where=activity != 0)
     least = ratios[inequality & (activity > 0)].max(initial=0.0) * (1 + ROOM)
     most = ratios[inequality & (activity < 0)].min(initial=np.inf) * (1 - ROOM)

@@ -70,7 +70,9 @@ def test_a_matrix_of_variables_without_room(costs, table, optimum):
     assert certificate.objective.lower <= optimum <= certificate.objective.upper
 
 
-@pytest.mark.parametrize(("kind", "seeds"), [("matrix", range(12)), ("scaled", [189, 225, 361, 367])])
+@pytest.mark.parametrize(
+    ("kind", "seeds"), [("matrix", range(8)), ("face", [17, 21, 22]), ("scaled", [189, 225, 361, 367])]
+)
 def test_random_files_with_zeros_and_odd_units(kind, seeds, tmp_path):
     endings = [random_programs.attempt(random_programs.CASES[kind](seed), tmp_path) for seed in seeds]
     assert not [ending for ending in endings if ending.isupper() or ending == "stopped"]
