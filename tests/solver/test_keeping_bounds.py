@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sdpcli.backends.dense import DensePencil
+from sdpcli.backends.pencils import Backends
 from sdpcli.solver.certify.claims import Point
 from sdpcli.solver.driver import solve
 from sdpcli.solver.engines.engine import Ending, Engine
+from sdpcli.solver.engines.multipliers import MultiplierMethod, tuning
 from sdpcli.solver.progress import Hooks
 from sdpcli.solver.search import Search
 from sdpcli.solver.settings import Settings
@@ -51,3 +54,21 @@ def test_a_stopped_solve_claims_what_it_reported(name, iterations):
     proved(instance, found, found.status)
     assert found.lower >= max(report.lower for report in reports) * (1 - 1e-6)
     assert found.upper <= min(report.upper for report in reports) * (1 + 1e-6)
+
+
+def test_confirming_on_the_way_does_not_raise_the_estimate(monkeypatch):
+    monkeypatch.setattr(tuning, "SLOW_TO_CONFIRM", 0)
+    monkeypatch.setattr(Backends, "are_quick", False)
+    monkeypatch.setattr(DensePencil, "least_margin", 200.0)
+    reports, snapshots, claimed = [], [], []
+
+    def watch(report):
+        reports.append(report)
+        claimed.append(snapshots[0]() is not None)
+
+    instance, _ = CLOSED_FORMS["connectivity of a cube"]
+    run(
+        instance, MultiplierMethod, 1e-4, Hooks(progress=watch, snapshots=snapshots.append), max_iterations=25
+    )
+    uppers = [report.upper for report in reports]
+    assert any(claimed) and uppers == sorted(uppers, reverse=True)

@@ -95,7 +95,8 @@ class MultiplierMethod(Engine):
             self.sides.each(lambda side: side.adapt(self.schedule))
             if self.work > self._confirm_after:
                 self._confirm_after = 4 * self.work
-                self.search.confirm_all(seconds=math.inf)
+                # Its margin is wide, so the estimates must stand as they are.
+                self.search.claims = self.search.confirmed_aside(seconds=math.inf)
                 self._load(state.x, warm=True)
             x = self._clip(self._screen(state, prices, gaps.current))
         return Ending.FINISHED
