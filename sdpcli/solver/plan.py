@@ -16,6 +16,9 @@ from sdpcli.solver.search import Search
 SMALL, HOPELESS = 3e7, 3e12
 """Nanoseconds of interior-point work that are too few to be worth saving, and too many to be worth trying."""
 
+OVERTIME = 10
+"""Interior-point work of so many times the time limit is left out, since one step could overrun the limit."""
+
 LEAST_CONDITION, CONDITION_PER_EPS = 1e6, 1e11
 """A condition number above both is named as the cause of a gap that would not close."""
 
@@ -24,6 +27,7 @@ def plan(search: Search) -> list[Engine]:
     cost = InteriorPoint(search).nanoseconds()
     small, affordable = cost <= SMALL, SMALL < cost < HOPELESS
     allowance = cost * max(1.0, math.log10(search.settings.eps) / -2)  # its steps grow with the digits
+    in_time = cost < OVERTIME * 1e9 * (search.settings.time_limit or math.inf)
     table = [
         (Newton(search), True),
         (InteriorPoint(search), small),
@@ -32,7 +36,7 @@ def plan(search: Search) -> list[Engine]:
         (Simplex(search), True),
         # First-order steps get as long as second-order ones would take, so at most half the time is lost.
         (MultiplierMethod(search, allowance=allowance), affordable),
-        (InteriorPoint(search), affordable or (not small and search.problem.has_means)),
+        (InteriorPoint(search), (affordable and in_time) or (not small and search.problem.has_means)),
         (MultiplierMethod(search), True),
     ]
     return [engine for engine, wanted in table if wanted and engine.applies(search.problem)]

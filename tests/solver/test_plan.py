@@ -45,6 +45,11 @@ def test_the_order_of_the_engines(instance, engines):
     assert [type(engine) for engine in plan(Search(instance, Settings()))] == engines
 
 
+def test_the_interior_point_engine_is_left_out_far_beyond_the_time_limit():
+    engines = plan(Search(polynomial_design(4, 1000), Settings(time_limit=1e-3)))
+    assert InteriorPoint not in map(type, engines) and type(engines[-1]) is MultiplierMethod
+
+
 def test_multipliers_hand_over_once_they_have_done_the_work_of_the_interior_point_engine():
     assert solved(polynomial_design(4, 60), 129, 0.05).solver.detail == "interior point"
     assert solved(polynomial_design(4, 1000), 129, 0.05).solver.detail == "multipliers"
