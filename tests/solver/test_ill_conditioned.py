@@ -16,7 +16,7 @@ from sdpcli.model.blocks import FactoredBlock
 from tests.solver.support import proved, run
 from tests.verify.cases import covering
 
-SEEDS = {"design": [10, 32, 56, 79, 107], "ellipsoid": [20, 29, 104], "scaling": [5, 15], "knockoffs": [14]}
+SEEDS = {"design": [2, 32, 56, 79, 107], "ellipsoid": [20, 29, 104], "scaling": [5, 15], "knockoffs": [14]}
 
 
 def drawn(kind, seed):
