@@ -92,8 +92,26 @@ def mass(block: Block, part: Array) -> float:
 
 def mass_error(block: Block, part: Array) -> float:
     """Estimate what rounding can add to `mass`, here or in a checker."""
-    doubt = _bound_doubt(block)
-    return doubt and doubt * mass(block, in_double(part))
+    part = in_double(part)
+    doubt = _bound_doubt(block) + _determinant_doubt(block, part)
+    return doubt and doubt * mass(block, part)
+
+
+def _determinant_doubt(block: Block, part: Array) -> float:
+    """Return the relative error in a checker's determinant of W W', where its products are not exact."""
+    factor = np.r_[part.real, part.imag] if block.is_complex else part
+    rows, columns = factor.shape
+    if block.mean != "geometric" or not tuning.EXACT_ROWS < rows <= columns:
+        return 0.0
+    root, singular = lapack.dtrtri(_triangle(factor.T))
+    if singular:
+        return 0.0  # and so is the mass
+    growth = np.sqrt(squared_row_norms(factor)) @ abs(root)
+    return 2 * (rows + 4) * _checkers_rounding(rows) * float(rows * growth.max())
+
+
+def _checkers_rounding(rows: int) -> float:
+    return WIDEST_ROUNDING if rows <= tuning.EXTENDED_ROWS else ROUNDING
 
 
 def _real_bound(block: Block) -> Array:
@@ -111,7 +129,7 @@ def _bound_doubt(block: Block) -> float:
     own = 4 * (len(bound) + 4) * ROUNDING * float(len(bound) * growth.max())
     if len(bound) <= tuning.EXACT_ROWS:
         return own
-    unit = WIDEST_ROUNDING if len(bound) <= tuning.EXTENDED_ROWS else ROUNDING
+    unit = _checkers_rounding(len(bound))
     return own + (2 * len(bound) + 8) * unit * float(growth.max() * growth.sum())
 
 

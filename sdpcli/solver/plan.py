@@ -19,7 +19,7 @@ SMALL, HOPELESS = 3e7, 3e12
 OVERTIME = 10
 """Interior-point work of so many times the time limit is left out, since one step could overrun the limit."""
 
-LEAST_CONDITION, CONDITION_PER_EPS = 1e6, 1e11
+LEAST_CONDITION, CONDITION_PER_EPS = 1e5, 1e11
 """A condition number above both is named as the cause of a gap that would not close."""
 
 
@@ -71,7 +71,9 @@ def _ill_conditioning(search: Search) -> list[str]:
     if x is None or search.best_witness is None:
         return []
     condition = cancellation(search.problem, x, search.best_witness)
-    if condition < max(LEAST_CONDITION, CONDITION_PER_EPS * search.settings.eps):
+    # A mean feels the rounding in every entry of its block, and not just along one direction.
+    entries = max((block.size**2 for block in search.problem.covering if block.has_mean), default=1)
+    if condition * entries < max(LEAST_CONDITION, CONDITION_PER_EPS * search.settings.eps):
         return []
     return [
         f"the data is too ill-conditioned for this eps, with a condition number of at least {condition:.0e}"
