@@ -156,7 +156,7 @@ class MeanPencil(Pencil):
         return 1 / self._at.value if self._at is not None and self._at.value > 0 else math.inf
 
     def confirmed_top(self, margin: float, guess: float | None = None) -> float:
-        """A checker's rounding grows with the condition number. In a small block it can use extra digits."""
+        """A checker's rounding grows with the condition number. With vectors, it grows only as the root."""
         if self._at is None or (top := self.top()) == math.inf:
             return math.inf
         part, size = self._part, self.block.size
@@ -168,7 +168,7 @@ class MeanPencil(Pencil):
             weights = self._x if part.owner is None else self._x[part.owner]
             lower = _triangle(to_dense(part.vectors) * np.sqrt(weights)[:, None]).T
             top = 1 / _from_factor(self.block, lower, bound_root(self.block)).value
-            doubt *= max(WIDEST_ROUNDING / ROUNDING, 1 / float(growth.max()))
+            doubt = (roundings + 4 * (size + 4) * float(growth.max())) * size * ROUNDING
         doubt += _bound_doubt(self.block)
         return top * (1 + margin) / (1 - doubt) if doubt < 0.5 else math.inf
 

@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
-from sdpcli.model.arrays import Array
+from sdpcli.model.arrays import Array, to_dense
 from sdpcli.model.precision import WIDEST
-from sdpcli.verify.balls import Ball, ball
+from sdpcli.verify.balls import Ball, add, ball
 from sdpcli.verify.exact import Exact, Number, fraction
-from sdpcli.verify.terms import Frame
+from sdpcli.verify.terms import PIECE, Data, Frame, Outer, pieces
 
 Range = tuple[Number, Number]
 UNKNOWN: Range = Fraction(0), math.inf
@@ -49,10 +49,44 @@ def mean(frame: Frame, matrix: Ball, dtype: Any) -> Range:
     return 0, _mean(frame, matrix + Ball(np.diag(RIDGE * abs(matrix.mid.diagonal()))), dtype)[1]
 
 
-def _mean(frame: Frame, matrix: Ball, dtype: Any) -> Range:
-    bound, root = frame.enclosed_bound(dtype).dense(), _whitener(matrix.mid, dtype)
-    if root is None or (near := _near_identity(_product(root, matrix) @ root.T)) is None:
+def mean_of_vectors(data: Data, frame: Frame, x: Array, matrix: Ball) -> Range:
+    """Enclose the mean of C(x), which is in `matrix`, by whitening each vector before they are added.
+
+    That loses half as many digits to ill-conditioning as their sum does.
+    """
+    first = _inverse_factor(matrix.mid, np.float64)
+    nearly = first and _whitened_sum(data, frame, x, first)
+    step = nearly and _inverse_factor(nearly.mid, np.float64)
+    if first is None or step is None:
         return UNKNOWN
+    root = Ball(np.tril(step.mid @ first.mid))
+    return _whitened_mean(frame, root, _whitened_sum(data, frame, x, root), np.float64)
+
+
+def _whitened_sum(data: Data, frame: Frame, x: Array, root: Ball) -> Ball | None:
+    """Enclose R C(x) R', if the block is given by vectors."""
+    total = None
+    for span, (block,) in data.ranges([frame]):
+        if not isinstance(block, Outer):
+            return None
+        weights = x[span][block.owner]
+        used = np.flatnonzero(weights)
+        for piece in pieces(len(used), max(frame.size, PIECE // frame.size)):
+            images = ball(to_dense(block.vectors[used[piece]]), np.float64) @ root.T
+            total = add(total, images.T @ (images * ball(weights[used[piece], None], np.float64)))
+    return total
+
+
+def _mean(frame: Frame, matrix: Ball, dtype: Any) -> Range:
+    root = _whitener(matrix.mid, dtype)
+    return UNKNOWN if root is None else _whitened_mean(frame, root, _product(root, matrix) @ root.T, dtype)
+
+
+def _whitened_mean(frame: Frame, root: Ball, whitened: Ball | None, dtype: Any) -> Range:
+    """Enclose the mean of M, given a triangular `root` R and R M R'."""
+    if whitened is None or (near := _near_identity(whitened)) is None:
+        return UNKNOWN
+    bound = frame.enclosed_bound(dtype).dense()
     if not (scale := _determinant_root(bound, dtype))[0] > 0:
         return UNKNOWN
     if frame.mean == "harmonic":

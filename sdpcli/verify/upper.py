@@ -119,7 +119,10 @@ class Checker:
     def _check_mean(self, frame: Frame, share: float) -> Finding:
         claim = f"the {frame.mean} mean of C(x) in {frame.name}"
         for dtype in means.precisions(frame, self.data.precisions(np.count_nonzero(self.x) / len(self.x))):
-            least, most = means.mean(frame, self.total(frame, dtype).dense(), dtype)
+            matrix = self.total(frame, dtype).dense()
+            least, most = means.mean(frame, matrix, dtype)
+            if least < share <= most and dtype == np.float64:
+                least, most = means.mean_of_vectors(self.data, frame, self.x, matrix)
             if least >= share:
                 return PROVED
             if most < share:

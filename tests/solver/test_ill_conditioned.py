@@ -29,6 +29,7 @@ def test_our_own_certificate_is_proved(kind, seed):
     proved(instance, found, found.status)
     assert 0 < found.lower <= found.upper < 2 * found.lower
     assert found.status == "optimal" or "ill-conditioned" in found.reason
+    assert not instance.has_means or found.upper < found.lower * (1 + 1e-4)
 
 
 def test_the_same_where_long_double_is_double():
