@@ -41,6 +41,14 @@ def test_a_bisection_bound_is_proved():
     assert not certificate.solver.conditional_bound
 
 
+def test_a_stop_keeps_the_bound_of_the_engines():
+    instance, optimum = bisection(70)
+    certificate = sdpcli.optimize(instance, 1e-6, max_iterations=80)
+    assert certificate.solver.detail == "multipliers"
+    assert 2 * optimum < certificate.objective.lower <= optimum
+    assert sdpcli.verify(certificate, instance).assurance == "proved"
+
+
 def test_a_bound_that_assumes_something_is_marked():
     """No floats are orthogonal to a matrix that is singular only up to rounding, as v v' is here."""
     vector = np.array([0.1, 0.7, np.pi])

@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.linalg.sums import summing_to_zero
 from sdpcli.model.arrays import Array, Matrix
 from sdpcli.model.blocks import Block, DenseBlock, FactoredBlock, SparseBlock
 
@@ -74,10 +75,10 @@ def _stacked(columns: Array) -> Array:
 def _snapped(rows: Matrix, part: Array) -> Array | None:
     if _vanishes(rows, part):
         return part
-    touched = np.unique(rows.indices)
+    whole, touched = rows, np.unique(rows.indices)
     rows = rows[np.diff(rows.indptr) > 0][:, touched]
     if len(touched) ** 2 * (rows.shape[0] + part.shape[1]) > MOST_ELIMINATION:
-        return None
+        return summing_to_zero(whole, part)
     dense = rows.toarray()
     scales = _column_scales(dense)
     free, basis = _kernel(_fractions(dense * scales))
