@@ -19,8 +19,8 @@ from sdpcli import api
 from sdpcli.cluster import connect, traffic
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.instance import Instance
-from sdpcli.solver.progress import Hooks
-from sdpcli.solver.settings import Settings
+from sdpcli.search.progress import Hooks
+from sdpcli.search.settings import Settings
 
 COLUMNS, EPS = 50, 0.05
 FAR_WORKERS, FAR_VARIABLES, FAR_BYTES_PER_SECOND = 100, 10**9, 1.25e9

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import to_dense
+from sdpcli.base.arrays import to_dense
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock
 
 

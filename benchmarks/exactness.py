@@ -21,7 +21,7 @@ import numpy as np
 
 import sdpcli
 from sdpcli import problems
-from sdpcli.model.errors import InputError
+from sdpcli.base.errors import InputError
 from sdpcli.model.instance import Instance
 from sdpcli.report.notebook import Report
 

@@ -19,20 +19,21 @@ from pathlib import Path
 
 import numpy as np
 
+import sdpcli
 from benchmarks import fuzz_samples as samples
 from benchmarks.fuzz_data import SAMPLES, edit_member
 from benchmarks.fuzz_mutations import edit_hdf5, edit_json, recode, reline, reword, scramble
 from benchmarks.tables import ROOT, markdown, rewrite_section
+from sdpcli.base.errors import InputError, InputWarning
+from sdpcli.base.text import printable
 from sdpcli.formats.certificates.files import find_instance, read_certificate
-from sdpcli.formats.data.graphs import read_graph
-from sdpcli.formats.data.matrices import read_matrix
-from sdpcli.formats.data.orlib import read_orlib
-from sdpcli.formats.data.tables import read_table
+from sdpcli.formats.discrete.orlib import read_orlib
+from sdpcli.formats.graphs.read import read_graph
 from sdpcli.formats.instances.files import read_instance
 from sdpcli.formats.instances.hdf5 import StreamedInstance
-from sdpcli.model.errors import InputError, InputWarning
-from sdpcli.model.text import printable
-from sdpcli.programs.migration import verified
+from sdpcli.formats.tables.matrices import read_matrix
+from sdpcli.formats.tables.read import read_table
+from sdpcli.verifying import verified
 
 OUTCOMES = ("read", "refused", "tracebacks", "crashes", "hangs")
 HANG_SECONDS = 15
@@ -68,7 +69,7 @@ def read_and_verify(path):
     certificate = read_certificate(path)
     instance = find_instance(certificate, ROOT / "formats" / "certificate-v1.json")
     verdict = verified(certificate, instance)
-    if instance.program is None:
+    if isinstance(instance, sdpcli.Instance):
         lower, upper, optimum = verdict.lower, verdict.upper, 3
     elif verdict.objective is not None:
         lower, upper, optimum = verdict.objective.lower, verdict.objective.upper, FIVE_CYCLE
@@ -85,9 +86,9 @@ TARGETS = {
     "matlab": Target(read_instance, samples.matlab, (scramble,)),
     "certificate-values": Target(read_and_verify, samples.certificates, (edit_json,)),
     "certificate-text": Target(read_and_verify, samples.certificates, TEXT),
-    "sdpa": Target(read_instance, lambda: samples.SDPA, TEXT),
-    "mps": Target(read_instance, lambda: samples.MPS, TEXT),
-    "lp": Target(read_instance, lambda: samples.LP, TEXT),
+    "sdpa": Target(sdpcli.read, lambda: samples.SDPA, TEXT),
+    "mps": Target(sdpcli.read, lambda: samples.MPS, TEXT),
+    "lp": Target(sdpcli.read, lambda: samples.LP, TEXT),
     "graphs": Target(read_graph, lambda: samples.GRAPHS, TEXT),
     "tables": Target(read_table, lambda: samples.TABLES + samples.npy(), TEXT),
     "matrices": Target(read_matrix, lambda: samples.MATRIX_MARKET + samples.TABLES[2:] + samples.npy(), TEXT),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from sdpcli.apps.laplacians import incidence
+from sdpcli.apps.numerics.laplacians import incidence
 
 
 def three_cycles(vertices, seed):

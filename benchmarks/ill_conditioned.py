@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sdpcli import problems
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
 from sdpcli.model.instance import Instance
 
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from benchmarks.planted import planted
 from benchmarks.tables import ROOT, markdown, rewrite_section
+from sdpcli.engines.multipliers import MultiplierMethod
+from sdpcli.search.settings import Settings
 from sdpcli.solver import driver
-from sdpcli.solver.engines.multipliers import MultiplierMethod
-from sdpcli.solver.settings import Settings
 from sdpcli.verify import verify
 
 PAGE = ROOT / "docs" / "paper.md"

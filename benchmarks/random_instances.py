@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
 from sdpcli.model.blocks import Block, DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
-from sdpcli.model.checks import checked
 from sdpcli.model.instance import Instance
-from sdpcli.solver.presolve.transforms import rescaled
+from sdpcli.model.validation.checks import checked
+from sdpcli.transforms.presolve.blocks import rescaled
 
 
 def random_instance(seed: int, *, awkward: bool = True, largest: int = 8, most: int = 40) -> Instance:

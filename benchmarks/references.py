@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.linalg as la
 
-from sdpcli.model.arrays import to_dense
+from sdpcli.base.arrays import to_dense
 
 
 def dense(block):

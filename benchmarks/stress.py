@@ -8,9 +8,9 @@ import click
 
 from benchmarks.ill_conditioned import ill_conditioned
 from benchmarks.random_instances import random_instance
-from sdpcli.model.errors import InputError
+from sdpcli.base.errors import InputError
+from sdpcli.search.settings import Settings
 from sdpcli.solver.driver import solve
-from sdpcli.solver.settings import Settings
 from sdpcli.verify.certificates import verify
 
 

@@ -13,11 +13,11 @@ import numpy as np
 
 import sdpcli
 from benchmarks import graphs, instances, problems
-from sdpcli.apps.laplacians import incidence
-from sdpcli.formats.data.graphs import read_graph
-from sdpcli.formats.data.matrices import read_matrix
-from sdpcli.formats.data.orlib import read_orlib
-from sdpcli.formats.data.tables import read_table
+from sdpcli.apps.numerics.laplacians import incidence
+from sdpcli.formats.discrete.orlib import read_orlib
+from sdpcli.formats.graphs.read import read_graph
+from sdpcli.formats.tables.matrices import read_matrix
+from sdpcli.formats.tables.read import read_table
 
 _GSET = "Gset, at github.com/NicolasBoumal/maxcut"
 _ORLIB = "OR-Library, at github.com/pinam45/USCP_instances"

@@ -23,11 +23,11 @@ from benchmarks.random_instances import random_instance
 from benchmarks.random_programs import mps_case, sdpa_case, tally
 from benchmarks.references import least_mu, whole_value
 from sdpcli import problems
-from sdpcli.apps.answer import AtLeast, AtMost
+from sdpcli.apps.reporting.answer import AtLeast, AtMost
 from sdpcli.formats.certificates.files import dump_certificate, find_instance
 from sdpcli.report.shown import shown
+from sdpcli.search.settings import Settings
 from sdpcli.solver import driver
-from sdpcli.solver.settings import Settings
 
 CASES_A_SUBJECT = 20
 TOLERANCE = 2e-5
@@ -164,9 +164,9 @@ def subject(number, folder):
         certificate = sdpcli.optimize(instance, 1e-6, max_iterations=2)
     elif question == 2 and 0 < certificate.lower < math.inf:
         certificate = sdpcli.decide(instance, mu=certificate.lower * rng.choice([0.5, 2]))
-    mapping = instance.file_variables
-    if kind == "version 1 for a file" and mapping is not None and not mapping.relaxed:
-        found = driver.solve(instance, Settings(eps=0.01))
+    mapping = instance.file_variables if kind == "version 1 for a file" else None
+    if mapping is not None and not mapping.relaxed:
+        found = replace(driver.solve(instance, Settings(eps=0.01)), instance=instance.source)
         certificate = replace(found, x=None if found.x is None else mapping.to_file(found.x, found.upper))
     certificate = replace(certificate, answer=shown(certificate, instance).claims.answer)
     return truth, json.loads(dump_certificate(certificate)), brackets

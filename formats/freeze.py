@@ -17,9 +17,9 @@ from sdpcli.formats.certificates.files import write_certificate
 from sdpcli.formats.instances.files import read_instance, write_instance
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
 from sdpcli.model.certificate import Certificate, SolverReport, Witness
-from sdpcli.model.checks import checked
 from sdpcli.model.instance import Application, Instance
 from sdpcli.model.objective import Objective
+from sdpcli.model.validation.checks import checked
 
 
 def instance():

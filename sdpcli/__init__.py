@@ -9,7 +9,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from sdpcli.model.errors import CertificateError, InputError, InputWarning
+from sdpcli.base.errors import CertificateError, InputError, InputWarning
 from sdpcli.version import __version__
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sdpcli.model.certificate import Certificate
     from sdpcli.model.instance import Instance
     from sdpcli.report.notebook import answer
-    from sdpcli.solver.progress import Progress
+    from sdpcli.search.progress import Progress
     from sdpcli.solver.width import WidthReport
     from sdpcli.verify import Verdict
 
@@ -48,7 +48,7 @@ _HOMES = {
     "answer": "report.notebook",
     "Certificate": "model.certificate",
     "Instance": "model.instance",
-    "Progress": "solver.progress",
+    "Progress": "search.progress",
     "Verdict": "verify",
     "WidthReport": "solver.width",
 }

@@ -12,12 +12,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
+from sdpcli.base.errors import InputError
 from sdpcli.formats.io.source import PathName
 from sdpcli.model.certificate import Certificate
-from sdpcli.model.errors import InputError
-from sdpcli.model.instance import Chunked, Instance
-from sdpcli.solver.progress import Hooks, Progress
-from sdpcli.solver.settings import Settings
+from sdpcli.model.instance import Instance
+from sdpcli.search.progress import Hooks, Progress
+from sdpcli.search.settings import Settings
 
 if TYPE_CHECKING:
     from sdpcli.solver.width import WidthReport
@@ -61,8 +61,9 @@ def read(
     `nonnegative` adds x >= 0 to an SDPA file. With `embed`, certificates carry the file inside them.
     """
     from sdpcli.formats.instances.files import read_instance
+    from sdpcli.instances import public
 
-    return read_instance(path, format=format, nonnegative=nonnegative, embed=embed)
+    return public(read_instance(path, format=format, nonnegative=nonnegative, embed=embed))
 
 
 def read_certificate(path: PathName) -> Certificate:
@@ -84,9 +85,10 @@ def write(item: Instance | Certificate, path: PathName, *, format: str | None = 
             raise InputError(f"the format is {format!r}, but a certificate is always JSON; leave it out")
         write_certificate(item, path)
     else:
-        from sdpcli.formats.instances.files import write_instance
+        from sdpcli.formats.instances.files import output_format, write_instance
+        from sdpcli.instances import for_writing
 
-        write_instance(item, path, format)
+        write_instance(for_writing(item, output_format(path, format)[0]), path, format)
 
 
 def from_arrays(P: Any, C: Any, *, labels: Sequence[str] | None = None) -> Instance:
@@ -127,6 +129,8 @@ def width(
 ) -> WidthReport:
     """Measure the paper's width, and report the sizes, the structure and what would run."""
     from sdpcli.formats.instances.files import open_chunked
+    from sdpcli.instances import ProgramInstance, public, require_blocks
+    from sdpcli.model.program import Program
     from sdpcli.solver.width import measure
 
     data = (
@@ -134,9 +138,13 @@ def width(
         if isinstance(instance, Instance)
         else open_chunked(instance, format=format, nonnegative=nonnegative)
     )
-    if isinstance(data, Instance):
-        data.require_reduced("the width")
-    return measure(data)
+    data = public(data) if isinstance(data, Program) else data
+    if not isinstance(data, ProgramInstance):
+        return measure(data)
+    from sdpcli.verify.program.checker import ProgramChecker
+
+    require_blocks(data, "the width")
+    return measure(data.problem, data.chain, ProgramChecker)
 
 
 def verify(certificate: Certificate | PathName, instance: Instance | PathName | None = None) -> Verdict:
@@ -151,15 +159,15 @@ def verify_and_read(
     certificate: Certificate | PathName, instance: Instance | PathName | None = None
 ) -> tuple[Verdict, Certificate | None]:
     """As `verify`, and also return the certificate unless it is malformed."""
+    from sdpcli.base.errors import CertificateError
     from sdpcli.formats.certificates.files import find_instance
-    from sdpcli.model.errors import CertificateError
-    from sdpcli.programs.migration import verified
     from sdpcli.verify.verdict import rejection
+    from sdpcli.verifying import verified
 
     try:
         path = None if isinstance(certificate, Certificate) else certificate
         claims = certificate if isinstance(certificate, Certificate) else read_certificate(certificate)
-        data: Chunked = instance if isinstance(instance, Instance) else find_instance(claims, path, instance)
+        data = instance if isinstance(instance, Instance) else find_instance(claims, path, instance)
     except CertificateError as error:
         return rejection(str(error)), None
     return verified(claims, data), claims
@@ -196,13 +204,23 @@ def opened(
 
 def solve(instance: Instance, settings: Settings, hooks: Hooks, start: Certificate | None) -> Certificate:
     """Run the method that `settings` names on an `opened` instance."""
-    if instance.program is not None:
-        from sdpcli.programs import solving
-
-        return solving.solve(instance, settings, hooks, start)
+    from sdpcli.instances import ProgramInstance, require_blocks
     from sdpcli.solver import driver
 
-    return driver.solve(instance, settings, hooks, start)
+    def named(certificate: Certificate) -> Certificate:
+        return replace(certificate, instance=instance.source)
+
+    if (save := hooks.checkpoint) is not None:
+        hooks = replace(hooks, checkpoint=lambda found: save(named(found)))
+    if (give := hooks.snapshots) is not None:
+        hooks = replace(hooks, snapshots=lambda take: give(lambda: (found := take()) and named(found)))
+    if not isinstance(instance, ProgramInstance):
+        return named(driver.solve(instance.problem, settings, hooks, start))
+    from sdpcli.verify.program.checker import ProgramChecker
+
+    if settings.method == "paper":
+        require_blocks(instance, "the paper's method")
+    return named(driver.solve(instance.chain, settings, hooks, start, checker_of=ProgramChecker))
 
 
 def _answer(

@@ -9,7 +9,7 @@ from functools import wraps
 from numbers import Integral, Real
 from typing import Any, ParamSpec
 
-from sdpcli.model.errors import InputError
+from sdpcli.base.errors import InputError
 from sdpcli.model.instance import Instance
 
 __all__ = [
@@ -33,7 +33,7 @@ def _kind(build: Callable[_Arguments, Instance]) -> Callable[_Arguments, Instanc
 
     @wraps(build)
     def kind(*data: _Arguments.args, **options: _Arguments.kwargs) -> Instance:
-        from sdpcli.model.checks import checked
+        from sdpcli.model.validation.checks import checked
 
         instance = checked(build(*data, **options))
         assert instance.application is not None
@@ -48,8 +48,8 @@ def _kind(build: Callable[_Arguments, Instance]) -> Callable[_Arguments, Instanc
 @_kind
 def maxcut(graph: Any, **reading: Any) -> Instance:
     """Bound the heaviest cut of a graph. Weights may be negative."""
-    from sdpcli.apps import maxcut
-    from sdpcli.formats.data.graphs import read_graph
+    from sdpcli.apps.cuts import maxcut
+    from sdpcli.formats.graphs.read import read_graph
 
     return maxcut.build(read_graph(graph, **reading))
 
@@ -66,8 +66,9 @@ def connectivity(
     **reading: Any,
 ) -> Instance:
     """Share a `budget` of weight among the edges, or `add` edges, for the largest algebraic connectivity."""
-    from sdpcli.apps import connectivity, laplacians
-    from sdpcli.formats.data.graphs import read_graph
+    from sdpcli.apps import connectivity
+    from sdpcli.apps.numerics import laplacians
+    from sdpcli.formats.graphs.read import read_graph
 
     _require_positive(Real, budget=budget)
     _require_positive(Integral, add=add)
@@ -95,7 +96,7 @@ def sparsify(
 ) -> Instance:
     """Weight a `subgraph`, or one of so many `edges` that is chosen here, to stand in for the graph."""
     from sdpcli.apps import sparsify
-    from sdpcli.formats.data.graphs import read_graph
+    from sdpcli.formats.graphs.read import read_graph
 
     _require_positive(Integral, edges=edges)
     if (subgraph is None) == (edges is None):
@@ -132,7 +133,7 @@ def design(
     """Choose among the rows of `candidates`, or the grid of `factors`, by the criterion E, D, A or I."""
     from sdpcli.apps import design
     from sdpcli.apps.design.candidates import grid
-    from sdpcli.formats.data.tables import read_table
+    from sdpcli.formats.tables.read import read_table
 
     _require_positive(Real, budget=budget)
     _require_positive(Integral, degree=degree, runs=runs, max_repeats=max_repeats)
@@ -161,7 +162,7 @@ def ellipsoid(
 ) -> Instance:
     """Find the ellipsoid of least volume around the rows of a table."""
     from sdpcli.apps import ellipsoid, observations
-    from sdpcli.formats.data.tables import read_table
+    from sdpcli.formats.tables.read import read_table
 
     rows = observations.observations(read_table(table, **reading), _listed(columns), label, categories=False)
     return ellipsoid.build(rows)
@@ -171,8 +172,8 @@ def ellipsoid(
 def precondition(matrix: Any, *, scale: str | None = None, **reading: Any) -> Instance:
     """Minimise a matrix's condition number by scaling its "rows", its "columns" or "both"."""
     from sdpcli.apps import precondition
-    from sdpcli.formats.data.matrices import read_matrix
-    from sdpcli.formats.data.objects import data_name
+    from sdpcli.formats.content.objects import data_name
+    from sdpcli.formats.tables.matrices import read_matrix
 
     _require_among("scale", scale or "both", "both", "rows", "columns")
     return precondition.build(read_matrix(matrix, **reading), data_name(matrix), scale)
@@ -190,7 +191,7 @@ def robust_mean(
 ) -> Instance:
     """Weight the rows of a table so that the share `outliers` of them cannot move its mean."""
     from sdpcli.apps import observations, robust_mean
-    from sdpcli.formats.data.tables import read_table
+    from sdpcli.formats.tables.read import read_table
 
     if not (isinstance(outliers, Real) and 0 < float(outliers) < 0.5):
         raise InputError(f"outliers is {outliers!a}; give a share between 0 and 0.5.")
@@ -202,9 +203,9 @@ def robust_mean(
 def setcover(members: Any, costs: Any = None, *, format: str | None = None) -> Instance:
     """Cover every row of a 0/1 matrix by the cheapest columns. `members` may be an OR-Library file."""
     from sdpcli.apps import setcover
-    from sdpcli.formats.data.covers import cover_of
-    from sdpcli.formats.data.objects import is_path
-    from sdpcli.formats.data.orlib import read_orlib
+    from sdpcli.formats.content.objects import is_path
+    from sdpcli.formats.discrete.covers import cover_of
+    from sdpcli.formats.discrete.orlib import read_orlib
 
     if not is_path(members):
         instance = setcover.build(cover_of(members, costs))
@@ -223,8 +224,8 @@ def qubo(
     model: Any, *, ising: bool = False, maximize: bool = False, symmetric: bool = False, **reading: Any
 ) -> Instance:
     """Minimise x'Qx over zeros and ones; or with `ising` the energy of spins, with fields on the diagonal."""
-    from sdpcli.apps import qubo
-    from sdpcli.formats.data.qubo import read_coefficients
+    from sdpcli.apps.cuts import qubo
+    from sdpcli.formats.discrete.qubo import read_coefficients
 
     return qubo.build(read_coefficients(model, **reading), ising, maximize, symmetric)
 
@@ -233,8 +234,8 @@ def qubo(
 def knockoffs(covariance: Any, **reading: Any) -> Instance:
     """Find the s of the SDP construction of knockoffs."""
     from sdpcli.apps import knockoffs
-    from sdpcli.formats.data.matrices import read_named_matrix
-    from sdpcli.formats.data.objects import data_name
+    from sdpcli.formats.content.objects import data_name
+    from sdpcli.formats.tables.matrices import read_named_matrix
 
     matrix = read_named_matrix(covariance, **reading)
     return knockoffs.build(matrix.values, data_name(covariance), matrix.columns or matrix.rows)

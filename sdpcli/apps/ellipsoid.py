@@ -9,8 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdpcli.apps import claims, rounding, shapes
-from sdpcli.apps.answer import (
+from sdpcli.apps.numerics import rounding
+from sdpcli.apps.observations import Observations
+from sdpcli.apps.reporting import claims, shapes
+from sdpcli.apps.reporting.answer import (
     Answer,
     AtLeast,
     AtMost,
@@ -22,14 +24,13 @@ from sdpcli.apps.answer import (
     largest_first,
     ranking,
 )
-from sdpcli.apps.observations import Observations
-from sdpcli.formats.data.sums import two_sum
-from sdpcli.model.arrays import Array, squared_row_norms, to_dense
+from sdpcli.base.arrays import Array, squared_row_norms, to_dense
+from sdpcli.base.errors import InputError
+from sdpcli.base.text import counted
+from sdpcli.formats.graphs.sums import two_sum
 from sdpcli.model.blocks import FactoredBlock
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Application, Instance
 from sdpcli.model.objective import Objective
-from sdpcli.model.text import counted
 
 KIND = "ellipsoid"
 

@@ -9,19 +9,19 @@ from sdpcli.apps import (
     design,
     ellipsoid,
     knockoffs,
-    maxcut,
     precondition,
-    qubo,
     robust_mean,
     setcover,
     sparsify,
 )
-from sdpcli.apps.answer import Answer, Listing, Proof, Solved, largest_first, ranking
+from sdpcli.apps.cuts import maxcut, qubo
+from sdpcli.apps.reporting.answer import Answer, Listing, Proof, Solved, largest_first, ranking
+from sdpcli.base.errors import InputError
+from sdpcli.base.text import quoted
 from sdpcli.formats.io.number_text import assume
 from sdpcli.model.certificate import Certificate
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Instance
-from sdpcli.model.text import quoted
+from sdpcli.model.program import Program
 
 KINDS: dict[str, Callable[[Solved], Answer]] = {
     module.KIND: module.explain
@@ -42,7 +42,7 @@ KINDS: dict[str, Callable[[Solved], Answer]] = {
 
 def explain(
     certificate: Certificate,
-    instance: Instance | None,
+    instance: Instance | Program | None,
     proof: Proof | None,
     *,
     plain: bool = False,
@@ -50,7 +50,7 @@ def explain(
     seed: int = 0,
 ) -> Answer:
     """Return the answer in the application's terms; or x itself, if `plain` or if there is none."""
-    application = None if plain or instance is None else instance.application
+    application = instance.application if isinstance(instance, Instance) and not plain else None
     kind = None if application is None else application.kind
     if kind is not None and kind not in KINDS:
         assume(f"the instance is of the unknown kind {quoted(kind)}, so only x is shown.")
@@ -60,7 +60,7 @@ def explain(
         return Answer(
             [("x", "none: the certificate holds only a lower bound")], duals=_duals(certificate, instance)
         )
-    if instance is None or proof is None or kind not in KINDS:
+    if not isinstance(instance, Instance) or proof is None or kind not in KINDS:
         return _plain(certificate, instance)
     if certificate.x.min() < 0 or (certificate.x.max() == 0 and kind != setcover.KIND):
         raise InputError(
@@ -72,13 +72,13 @@ def explain(
     )
 
 
-def _plain(certificate: Certificate, instance: Instance | None) -> Answer:
+def _plain(certificate: Certificate, instance: Instance | Program | None) -> Answer:
     x = certificate.x
     assert x is not None
     if instance is not None and instance.labels is not None:
         labels = instance.labels
     else:
-        first = int(instance is not None and instance.program is not None)  # SDPA counts from 1
+        first = int(isinstance(instance, Program))  # SDPA counts from 1
         labels = list(map(str, range(first, first + len(x))))
     large = np.count_nonzero(abs(x) > 0.01 * abs(x).max(initial=0))
     ray = {"ray": certificate.ray} if certificate.ray is not None and len(certificate.ray) == len(x) else {}
@@ -90,11 +90,11 @@ def _plain(certificate: Certificate, instance: Instance | None) -> Answer:
     )
 
 
-def _duals(certificate: Certificate, instance: Instance | None) -> Listing | None:
+def _duals(certificate: Certificate, instance: Instance | Program | None) -> Listing | None:
     """List the file's linear rows. For an infeasible file, the duals are the weights of a contradiction."""
-    if instance is None or instance.program is None or certificate.multipliers is None:
+    if not isinstance(instance, Program) or certificate.multipliers is None:
         return None
-    duals, program = certificate.multipliers.rows, instance.program
+    duals, program = certificate.multipliers.rows, instance
     if not 0 < len(duals) == program.sides.count:
         return None
     return Listing(

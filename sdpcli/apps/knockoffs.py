@@ -10,15 +10,16 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from sdpcli.apps import claims, rounding, shapes
-from sdpcli.apps.answer import Answer, Curve, Fact, Listing, Solved
-from sdpcli.model.arrays import Matrix, to_dense
+from sdpcli.apps.numerics import rounding
+from sdpcli.apps.reporting import claims, shapes
+from sdpcli.apps.reporting.answer import Answer, Curve, Fact, Listing, Solved
+from sdpcli.base.arrays import Matrix, to_dense
+from sdpcli.base.errors import InputError
+from sdpcli.base.memory import require_memory
+from sdpcli.base.text import counted, quoted
 from sdpcli.model.blocks import Block, DiagonalBlock, FactoredBlock
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Application, Instance
-from sdpcli.model.memory import require_memory
 from sdpcli.model.objective import Objective
-from sdpcli.model.text import counted, quoted
 
 KIND = "knockoffs"
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sdpcli.formats.data.tables import Column, Table
+from sdpcli.base.arrays import Array
+from sdpcli.base.errors import InputError
+from sdpcli.base.text import counted, listed, quoted
 from sdpcli.formats.io.number_text import assume
 from sdpcli.formats.io.receipts import acknowledge
-from sdpcli.model.arrays import Array
-from sdpcli.model.errors import InputError
-from sdpcli.model.text import counted, listed, quoted
+from sdpcli.formats.tables.read import Column, Table
 
 MOST_LEVELS = 30
 """Text with more distinct values is not used as a category unless --columns names it."""

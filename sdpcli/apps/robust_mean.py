@@ -8,14 +8,14 @@ from statistics import NormalDist
 
 import numpy as np
 
-from sdpcli.apps import shapes
-from sdpcli.apps.answer import Answer, Curve, Fact, Listing, Points, Solved
 from sdpcli.apps.observations import Observations
-from sdpcli.model.arrays import Array, Matrix, row_chunks, squared_row_norms, to_dense
+from sdpcli.apps.reporting import shapes
+from sdpcli.apps.reporting.answer import Answer, Curve, Fact, Listing, Points, Solved
+from sdpcli.base.arrays import Array, Matrix, row_chunks, squared_row_norms, to_dense
+from sdpcli.base.errors import InputError
+from sdpcli.base.text import counted
 from sdpcli.model.blocks import Block, DiagonalBlock, FactoredBlock
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Application, Instance
-from sdpcli.model.text import counted
 
 KIND = "robust-mean"
 

@@ -8,10 +8,10 @@ from scipy.linalg import blas, lapack, null_space
 
 from sdpcli.backends import tuning
 from sdpcli.backends.pencil import MatrixPencil, Pencil
+from sdpcli.base.arrays import Array, orthonormal, squared_row_norms, to_dense
+from sdpcli.base.precision import WIDEST
 from sdpcli.linalg.tall import Tall
-from sdpcli.model.arrays import Array, orthonormal, squared_row_norms, to_dense
 from sdpcli.model.blocks import Block, FactoredBlock
-from sdpcli.model.precision import WIDEST
 
 ROUNDING = 2.0**-53
 WIDEST_ROUNDING = float(np.finfo(WIDEST).eps) / 2

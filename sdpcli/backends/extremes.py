@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.backends import tuning
+from sdpcli.base.arrays import Array, Matrix, row_chunks, squared_row_norms, to_dense
 from sdpcli.linalg.lanczos import Lanczos
-from sdpcli.model.arrays import Array, Matrix, row_chunks, squared_row_norms, to_dense
 from sdpcli.model.blocks import Block, DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from sdpcli.backends import tuning
 from sdpcli.backends.pattern import Assembly
 from sdpcli.backends.sketched import SparsePencil
+from sdpcli.base.arrays import Array, Matrix
 from sdpcli.kernels.dense import add_outer, along, combined, dot, project, scaled_rows
 from sdpcli.kernels.sparse import product, rescaled
 from sdpcli.linalg.conjugate_gradients import Relaxed, orthonormal_rows
 from sdpcli.linalg.lanczos import Lanczos, relative_error
 from sdpcli.linalg.products import gram, mixed
-from sdpcli.model.arrays import Array, Matrix
 from sdpcli.model.blocks import Block
 
 

@@ -14,7 +14,7 @@ from sdpcli.backends import tuning
 from sdpcli.backends.dense import ROUNDING, WIDEST_ROUNDING
 from sdpcli.backends.pattern import stack
 from sdpcli.backends.pencil import Pencil
-from sdpcli.model.arrays import Array, in_double, row_chunks, squared_row_norms, to_dense
+from sdpcli.base.arrays import Array, in_double, row_chunks, squared_row_norms, to_dense
 from sdpcli.model.blocks import Block, FactoredBlock
 
 LEADING_BITS = 25

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Array, Matrix, to_dense
 from sdpcli.kernels.sparse import narrow, stable_order
-from sdpcli.model.arrays import Array, Matrix, to_dense
 from sdpcli.model.blocks import Block, DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
 
 

@@ -15,10 +15,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.backends import tuning
+from sdpcli.base.arrays import Array, Matrix, greatest_in_rows
 from sdpcli.kernels.dense import scaled
 from sdpcli.kernels.sparse import product
 from sdpcli.linalg.lanczos import Lanczos
-from sdpcli.model.arrays import Array, Matrix, greatest_in_rows
 from sdpcli.model.blocks import Block
 
 

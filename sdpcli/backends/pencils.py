@@ -10,11 +10,11 @@ from sdpcli.backends.choice import Choice, choose
 from sdpcli.backends.iterative import IterativePencil
 from sdpcli.backends.pencil import Pencil
 from sdpcli.kernels.threads import in_parallel
-from sdpcli.model.instance import Instance
+from sdpcli.model.positive import PositiveSDP
 
 
 class Backends:
-    def __init__(self, problem: Instance, rng: np.random.Generator, margin: float = 0.0) -> None:
+    def __init__(self, problem: PositiveSDP, rng: np.random.Generator, margin: float = 0.0) -> None:
         self.problem, self._rng, self._margin = problem, rng, margin
         self._choices: list[Choice] | None = None
 

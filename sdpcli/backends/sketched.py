@@ -13,10 +13,10 @@ from sdpcli.backends import tuning
 from sdpcli.backends.dense import ROUNDING
 from sdpcli.backends.pattern import Assembly
 from sdpcli.backends.pencil import MatrixPencil
+from sdpcli.base.arrays import Array, Matrix, orthonormal
 from sdpcli.kernels.dense import add_outer, along, combined
 from sdpcli.kernels.factor import SparseFactor
 from sdpcli.kernels.sparse import narrowed, product, squared_images
-from sdpcli.model.arrays import Array, Matrix, orthonormal
 from sdpcli.model.blocks import Block, FactoredBlock
 
 

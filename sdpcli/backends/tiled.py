@@ -10,8 +10,8 @@ from sdpcli.backends import tuning
 from sdpcli.backends.dense import ROUNDING
 from sdpcli.backends.pattern import term_count, terms
 from sdpcli.backends.pencil import MatrixPencil
+from sdpcli.base.arrays import Array, Matrix, greatest_in_rows
 from sdpcli.kernels.sparse import product
-from sdpcli.model.arrays import Array, Matrix, greatest_in_rows
 from sdpcli.model.blocks import Block, FactoredBlock, SparseBlock
 
 _tilings: WeakKeyDictionary[Block, "Tiling | None"] = WeakKeyDictionary()

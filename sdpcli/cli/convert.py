@@ -30,10 +30,10 @@ def convert(
       sdpcli convert inst.dat-s inst.h5
       sdpcli convert inst.h5 - --format sdpa | head
     """
+    from sdpcli.base.text import counted
     from sdpcli.cli.destinations import check_outputs
     from sdpcli.cli.messages import say
     from sdpcli.cli.supervisor import interruptible
-    from sdpcli.model.text import counted
 
     check_outputs(source, {"the output": target})
     from sdpcli import api

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from sdpcli.cli.options import instance_argument, solve_options
-from sdpcli.solver.settings import Settings
+from sdpcli.search.settings import Settings
 
 
 @click.command(short_help="Decide whether the optimum is at most a threshold.")

@@ -4,9 +4,9 @@ import os
 import sys
 from pathlib import Path
 
+from sdpcli.base.errors import InputError
 from sdpcli.cli.messages import is_terminal
 from sdpcli.formats.io.output import check_writable, is_stream
-from sdpcli.model.errors import InputError
 
 
 def certificate_path(instance: str, output: str | None) -> str:

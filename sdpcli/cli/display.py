@@ -6,11 +6,11 @@ import sys
 import time
 from typing import Any
 
+from sdpcli.base.text import counted, printable
 from sdpcli.cli.messages import is_terminal, say
-from sdpcli.model.text import counted, printable
 from sdpcli.report.numbers import duration, percent
-from sdpcli.solver.progress import Progress
-from sdpcli.solver.settings import Settings
+from sdpcli.search.progress import Progress
+from sdpcli.search.settings import Settings
 
 LIVE_AFTER_SECONDS = 0.7
 """A shorter solve shows only its summary, and is spared the import of rich."""

@@ -12,8 +12,8 @@ from typing import Any
 
 import click
 
+from sdpcli.base.errors import InputError, InputWarning, SlowWarning
 from sdpcli.cli.messages import discard, say
-from sdpcli.model.errors import InputError, InputWarning, SlowWarning
 
 
 class Exit(IntEnum):

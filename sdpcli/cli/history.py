@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from sdpcli.solver.progress import Progress
+from sdpcli.search.progress import Progress
 
 if TYPE_CHECKING:
     from sdpcli.model.certificate import Certificate

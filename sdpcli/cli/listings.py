@@ -11,9 +11,9 @@ import click
 import numpy as np
 from rich.cells import cell_len, set_cell_size
 
-from sdpcli.apps.answer import Listing
-from sdpcli.model.arrays import row_chunks
-from sdpcli.model.text import printable
+from sdpcli.apps.reporting.answer import Listing
+from sdpcli.base.arrays import row_chunks
+from sdpcli.base.text import printable
 
 WIDEST_CELL = 40
 MOST_COLUMNS = 12

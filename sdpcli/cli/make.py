@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sdpcli.base.errors import InputError
 from sdpcli.cli.options import FILE, quiet_option
 from sdpcli.cli.reading import (
     DECIMAL_MARKS,
@@ -24,7 +25,6 @@ from sdpcli.cli.reading import (
     reporting,
     table_options,
 )
-from sdpcli.model.errors import InputError
 
 if TYPE_CHECKING:
     from sdpcli.model.instance import Instance
@@ -348,11 +348,11 @@ def knockoffs(**options: Any) -> Instance:
 
 
 def _write(build: Callable[[], Instance], inputs: list[str], output: str | None, quiet: bool) -> None:
+    from sdpcli.base.text import counted
     from sdpcli.cli.destinations import check_outputs
     from sdpcli.cli.messages import is_terminal, say
     from sdpcli.cli.supervisor import interruptible
     from sdpcli.formats.instances.files import output_format, write_instance
-    from sdpcli.model.text import counted
 
     if output == "-" and is_terminal(sys.stdout):
         raise InputError("an HDF5 instance cannot go to a terminal; pipe it, or give a path with -o")

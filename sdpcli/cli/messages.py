@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from sdpcli.model.text import printable
+from sdpcli.base.text import printable
 
 COLOURS = {
     "error": "red",

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
+from sdpcli.base.errors import InputError
 from sdpcli.cli.destinations import check_outputs
 from sdpcli.cli.display import choose_display
 from sdpcli.cli.exits import SIGNAL_EXITS, Exit
@@ -22,11 +23,10 @@ from sdpcli.cli.solving import STATUS_EXITS, Request, WatchedSolve
 from sdpcli.cli.supervisor import Signals, interruptible
 from sdpcli.cli.verify import EXITS
 from sdpcli.formats.io.output import is_stream
-from sdpcli.model.errors import InputError
 from sdpcli.report.numbers import strict_json
 from sdpcli.report.plots import check_plot
 from sdpcli.report.summary import summary_report
-from sdpcli.solver.settings import Settings
+from sdpcli.search.settings import Settings
 
 if TYPE_CHECKING:
     from sdpcli.model.certificate import Certificate
@@ -75,13 +75,13 @@ def _check(inputs: list[str], output: str | None, showing: Showing, as_json: boo
 
 
 def _ready(instance: Instance, embed: bool) -> Instance:
-    from sdpcli.model.checks import checked
+    from sdpcli.model.validation.checks import checked
 
     if not embed:
         return checked(instance)
     from sdpcli.formats.instances.hdf5 import write_hdf5
     from sdpcli.formats.io.source import bytes_digest
-    from sdpcli.model.instance import Source
+    from sdpcli.model.source import Source
 
     write_hdf5(instance, file := io.BytesIO())
     return replace(checked(instance), source=Source(None, bytes_digest(data := file.getvalue()), data))

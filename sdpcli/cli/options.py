@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from sdpcli.model.formats import INSTANCE_FORMATS
-from sdpcli.solver.settings import METHODS, ORACLES, Settings
+from sdpcli.search.settings import METHODS, ORACLES, Settings
 
 Decorator = Callable[[Any], Any]
 

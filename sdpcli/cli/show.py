@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sdpcli.base.errors import CertificateError, InputError
 from sdpcli.cli.exits import Exit
 from sdpcli.cli.options import FILE, quiet_option
-from sdpcli.model.errors import CertificateError, InputError
 
 if TYPE_CHECKING:
-    from sdpcli.apps.answer import Answer, Listing
+    from sdpcli.apps.reporting.answer import Answer, Listing
     from sdpcli.model.certificate import Certificate
     from sdpcli.model.instance import Instance
+    from sdpcli.model.program import Program
     from sdpcli.report.shown import Shown
 
 DEFAULT_ROWS, SHEET_ROWS = 20, 500
@@ -90,7 +91,7 @@ class Showing:
     run_sheet: bool = False
     duals: bool = False
 
-    def of(self, claims: Certificate, problem: Instance | None) -> Shown:
+    def of(self, claims: Certificate, problem: Instance | Program | None) -> Shown:
         from sdpcli.report.shown import shown
 
         found = shown(claims, problem, plain=self.plain, runs=self.runs, seed=self.seed)
@@ -156,7 +157,7 @@ def _sheet(answer: Answer) -> Listing:
     return answer.sheet
 
 
-def _instance(claims: Certificate, path: str, override: str | None) -> Instance | None:
+def _instance(claims: Certificate, path: str, override: str | None) -> Instance | Program | None:
     """Return the instance. A certificate without it still has its x to show."""
     from sdpcli.cli.messages import say
     from sdpcli.formats.certificates.files import find_instance

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import click
 
+from sdpcli.base.errors import InputError
 from sdpcli.cli.destinations import certificate_path, check_outputs
 from sdpcli.cli.display import Display, choose_display
 from sdpcli.cli.exits import SIGNAL_EXITS, Exit
@@ -22,13 +23,12 @@ from sdpcli.cli.messages import print_fields, say
 from sdpcli.cli.supervisor import Job, Signals
 from sdpcli.formats.io.output import is_stream
 from sdpcli.formats.io.source import display_name
-from sdpcli.model.errors import InputError
 from sdpcli.model.objective import Objective
 from sdpcli.report.numbers import strict_json
 from sdpcli.report.plots import check_plot
 from sdpcli.report.summary import excess_notice, summary_fields, summary_report
-from sdpcli.solver.progress import Hooks, Progress
-from sdpcli.solver.settings import Settings
+from sdpcli.search.progress import Hooks, Progress
+from sdpcli.search.settings import Settings
 
 if TYPE_CHECKING:
     from sdpcli.model.certificate import Certificate

@@ -34,9 +34,9 @@ def verify(certificate: str, instance: str | None, as_json: bool, quiet: bool) -
       sdpcli verify cert.json
       sdpcli verify cert.json --instance moved/inst.h5 --json
     """
+    from sdpcli.base.errors import InputError
     from sdpcli.cli.messages import print_fields
     from sdpcli.cli.supervisor import interruptible
-    from sdpcli.model.errors import InputError
     from sdpcli.report.numbers import strict_json
     from sdpcli.report.verdicts import verdict_fields
 

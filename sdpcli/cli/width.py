@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 def width(instance: str, format: str | None, nonnegative: bool, as_json: bool) -> None:
     """Measure the paper's width rho, without solving.
 
-    Also gives the sizes, the structure, the bounds on the optimum of the paper's Lemma A.2, the back end
-    that would run for each block, and the memory that a solve needs.
+    Also gives the sizes, the structure, the bounds on the optimum of the paper's Lemma A.2, the engines
+    that would run, the back end for each block, and the memory that a solve needs.
 
     \b
     Examples:
@@ -46,7 +46,7 @@ def width(instance: str, format: str | None, nonnegative: bool, as_json: bool) -
 
 
 def _fields(report: WidthReport) -> list[tuple[str, str]]:
-    from sdpcli.model.memory import format_bytes
+    from sdpcli.base.memory import format_bytes
     from sdpcli.report.numbers import bracket
 
     fields = [
@@ -55,6 +55,7 @@ def _fields(report: WidthReport) -> list[tuple[str, str]]:
         ("structure", report.structure),
         ("Lemma A.2", f"mu in {bracket(report.lemma_lower, report.lemma_upper)}"),
         ("method", report.method),
+        ("plan", ", then ".join(report.plan) or "presolve alone"),
         ("memory", f"about {format_bytes(report.memory_bytes)}"),
     ]
     for block in report.blocks:

@@ -12,8 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from sdpcli.model.errors import InputError
-from sdpcli.model.text import quoted
+from sdpcli.base.errors import InputError
+from sdpcli.base.text import quoted
 
 CONNECT_SECONDS = 4
 

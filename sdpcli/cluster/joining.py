@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix
+from sdpcli.base.arrays import Array, Matrix
 from sdpcli.model.blocks import Block, DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
 
 

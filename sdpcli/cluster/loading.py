@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sdpcli.base.errors import InputError, InputWarning
+from sdpcli.base.text import quoted
 from sdpcli.cluster import shards
 from sdpcli.cluster.clients import open_client
 from sdpcli.cluster.remote import RemoteBlock, describe
@@ -17,10 +19,9 @@ from sdpcli.cluster.session import Handle, Session
 from sdpcli.cluster.shards import Call, Identity
 from sdpcli.formats.io.source import PathName
 from sdpcli.model.blocks import Block
-from sdpcli.model.checks import as_diagonal
-from sdpcli.model.errors import InputError, InputWarning
-from sdpcli.model.instance import Instance, Source
-from sdpcli.model.text import quoted
+from sdpcli.model.instance import Instance
+from sdpcli.model.source import Source
+from sdpcli.model.validation.checks import as_diagonal
 
 if TYPE_CHECKING:
     from sdpcli.formats.instances.hdf5 import StreamedInstance

@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Array, Matrix
 from sdpcli.cluster import shards
 from sdpcli.cluster.joining import join
 from sdpcli.cluster.session import Handle, Session, Traffic
 from sdpcli.cluster.shards import Call, Description
-from sdpcli.model.arrays import Array, Matrix
 from sdpcli.model.blocks import Block, DiagonalBlock
 from sdpcli.model.instance import Instance
 

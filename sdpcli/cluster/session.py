@@ -9,8 +9,8 @@ from concurrent.futures import CancelledError, Future, wait
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from sdpcli.base.errors import InputError
 from sdpcli.cluster.shards import Call, payload_bytes, timed
-from sdpcli.model.errors import InputError
 
 Handle: TypeAlias = Any
 """A Dask future. Dask keeps how its value was made, and makes it again if the worker that held it is lost."""

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Array, Matrix, stored_bytes
+from sdpcli.base.errors import InputError, InputWarning
 from sdpcli.formats.io.source import display_name, file_digest, open_input
-from sdpcli.model.arrays import Array, Matrix, stored_bytes
 from sdpcli.model.blocks import Block
-from sdpcli.model.checks import as_diagonal
-from sdpcli.model.errors import InputError, InputWarning
+from sdpcli.model.validation.checks import as_diagonal
 from sdpcli.version import __version__
 
 _READING = threading.Lock()  # warnings are caught for a whole process at a time

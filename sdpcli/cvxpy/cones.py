@@ -8,11 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.constraints import PSD, Zero
 
+from sdpcli.base.arrays import Array, Matrix
+from sdpcli.certify.conic.duals import Dual, completed, residuals, square_multiplier
 from sdpcli.cvxpy.naming import Naming
-from sdpcli.model.arrays import Array, Matrix
 from sdpcli.model.program import Entries, Names, Program, laid_out, quarter_turn
-from sdpcli.programs.lifting import Dual
-from sdpcli.programs.residuals import completed, residuals, square_multiplier
 
 ASYMMETRY = 1e-12
 """The share of a matrix's largest entry up to which its two triangles differ only by rounding."""

@@ -9,7 +9,7 @@ import numpy as np
 from cvxpy.constraints import PSD, SOC, NonNeg, NonPos, Zero
 from cvxpy.problems.problem_form import ProblemForm
 
-from sdpcli.model.text import printable
+from sdpcli.base.text import printable
 
 LONGEST = 70
 """The characters of an expression that a message cites."""

@@ -12,12 +12,11 @@ from sdpcli.formats.instances.sdpa.write import write_program
 from sdpcli.formats.io.output import atomic_write
 from sdpcli.formats.io.source import PathName, bytes_digest
 from sdpcli.model.certificate import Certificate
-from sdpcli.model.instance import Source
 from sdpcli.model.objective import Objective
 from sdpcli.model.program import Entries, Program, Sides
-from sdpcli.programs.bracket import Bracket
-from sdpcli.programs.lifting import Dual
-from sdpcli.solver.settings import Settings
+from sdpcli.model.source import Source
+from sdpcli.search.bracket import mu_at
+from sdpcli.verify.program.checker import ProgramChecker
 from sdpcli.verify.program.claims import verify_program
 
 
@@ -74,11 +73,7 @@ def _allowing_for_rounding(program: Program, certificate: Certificate) -> Certif
     assert objective is not None and multipliers is not None
     if verify_program(certificate, program).valid:
         return certificate
-    bracket = Bracket(program, certificate.mu_scale or Objective(), Settings(eps=certificate.eps))
     with np.errstate(all="ignore"):
-        bracket.offer_bound(Dual.of(program, multipliers), as_given=True)
-    return replace(
-        certificate,
-        objective=replace(objective, lower=min(objective.lower, bracket.low)),
-        lower=min(certificate.lower, bracket.mu_bounds()[0]),
-    )
+        low = min(objective.lower, ProgramChecker(program).bound(multipliers, -1e308)[0])
+    lower = min(certificate.lower, mu_at(program, certificate.mu_scale or Objective(), low, -1))
+    return replace(certificate, objective=replace(objective, lower=low), lower=lower)

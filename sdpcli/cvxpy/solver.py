@@ -14,18 +14,18 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from sdpcli import api
+from sdpcli.base.errors import InputError
+from sdpcli.certify.conic.duals import Dual
 from sdpcli.cvxpy.cones import ASYMMETRY, ConeProgram
 from sdpcli.cvxpy.naming import Naming, refusal, require_cones
 from sdpcli.cvxpy.saving import save
-from sdpcli.formats.instances.reduction.positivity import NotPositiveError
-from sdpcli.formats.instances.reduction.recognise import recognise
 from sdpcli.formats.io.source import PathName
+from sdpcli.instances import public
 from sdpcli.model.certificate import Certificate
-from sdpcli.model.errors import InputError
 from sdpcli.model.program import Program
-from sdpcli.programs.lifting import Dual
-from sdpcli.solver.progress import Hooks, Progress
-from sdpcli.solver.settings import Settings
+from sdpcli.search.progress import Hooks, Progress
+from sdpcli.search.settings import Settings
+from sdpcli.transforms.conic.positivity import NotPositiveError
 from sdpcli.verify import Verdict
 from sdpcli.verify.program.point import is_near_zero
 from sdpcli.version import __version__
@@ -139,7 +139,7 @@ class SDPCLI(ConicSolver):
         options, naming = Options.of(solver_opts), Naming(compiled, cache.setdefault("model", self._model))
         settings, cones = options.settings(), ConeProgram.of(data, naming)
         try:
-            instance = recognise(cones.program)
+            instance = public(cones.program)
             hooks = Hooks(progress=_reporter() if verbose else None)
             certificate = api.solve(instance, settings, hooks, cache.get(self.name()) if warm_start else None)
         except NotPositiveError as error:

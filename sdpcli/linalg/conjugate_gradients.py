@@ -13,12 +13,12 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Array, Matrix
 from sdpcli.kernels import loops
 from sdpcli.kernels.dense import dot, new_block, project, scaled_rows
 from sdpcli.kernels.sparse import narrow, rescaled, rows_of, taken_rows
 from sdpcli.kernels.threads import in_parallel
 from sdpcli.linalg.lanczos import FAILURE_PROBABILITY, least_overlap
-from sdpcli.model.arrays import Array, Matrix
 
 MAX_STEPS = 400
 

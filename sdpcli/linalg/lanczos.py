@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, eigvalsh_tridiagonal
 
+from sdpcli.base.arrays import Array
 from sdpcli.kernels.dense import add_outer, combined, dot, scaled
-from sdpcli.model.arrays import Array
 
 Operator = Callable[[Array], Array]
 

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack, solve_triangular
 
+from sdpcli.base.arrays import Array, Matrix, to_dense
 from sdpcli.kernels.factor import SparseFactor, factor_within, symmetrised
 from sdpcli.kernels.ordering import component_labels
-from sdpcli.model.arrays import Array, Matrix, to_dense
 
 SINGULAR = 1e-13
 """A pivot below this share of its diagonal entry is rounding."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sdpcli.base.arrays import Array, row_chunks
 from sdpcli.kernels.dense import new_block, scaled_rows
 from sdpcli.kernels.threads import in_parallel, one_blas_thread
-from sdpcli.model.arrays import Array, row_chunks
 
 
 def gram(left: Array, right: Array, weights: Array | None = None) -> Array:

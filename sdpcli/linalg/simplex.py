@@ -12,8 +12,8 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix
-from sdpcli.model.precision import accurate_residual
+from sdpcli.base.arrays import Array, Matrix
+from sdpcli.base.precision import accurate_residual
 
 TOLERANCE = 1e-9
 """HiGHS's absolute tolerance on rows and reduced costs, once the program is scaled to entries near 1."""

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix
+from sdpcli.base.arrays import Array, Matrix
 
 BITS = 50
 """Whole numbers up to 2**BITS add up without rounding, with room to spare."""

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sdpcli.base.arrays import CHUNK_ENTRIES, Array, squared_row_norms
 from sdpcli.kernels.threads import even_slices, in_parallel, one_blas_thread
-from sdpcli.model.arrays import CHUNK_ENTRIES, Array, squared_row_norms
 
 SHARES = 4
 """Sums are taken in this many parts whatever the threads, so that their number changes no digit."""

@@ -2,7 +2,7 @@
 
 A block offers the two linear maps that every method is built on: `combine`, x -> sum_i x_i A_i, and its
 adjoint `inner`, W -> (<A_i, W>)_i. Arrays are float64 or complex128, and are checked once, by
-`sdpcli.model.checks`, so nothing here checks them again. A witness part may be in single precision, but its
+`validation/`, so nothing here checks them again. A witness part may be in single precision, but its
 products are always taken in double.
 """
 
@@ -15,8 +15,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.kernels.sparse import row_forms, squared_images
-from sdpcli.model.arrays import (
+from sdpcli.base.arrays import (
     Array,
     Matrix,
     diagonal_matrix,
@@ -26,6 +25,7 @@ from sdpcli.model.arrays import (
     stored_bytes,
     take_rows,
 )
+from sdpcli.kernels.sparse import row_forms, squared_images
 from sdpcli.model.directions import Directions
 
 Mean = Literal["least", "harmonic", "geometric"]

@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from sdpcli.model.arrays import Array
-from sdpcli.model.instance import Source
+from sdpcli.base.arrays import Array
 from sdpcli.model.objective import Objective, ObjectiveBounds
+from sdpcli.model.source import Source
 
 Question = Literal["optimize", "decide"]
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "stopped"]

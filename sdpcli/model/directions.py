@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import scipy.linalg as la
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
 
 DEPENDENT = 1e-14
 """A unit row this close to the span of the others differs from it by rounding, and adds no direction."""

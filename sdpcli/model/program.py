@@ -1,4 +1,4 @@
-"""A linear or semidefinite program as an SDPA or MPS file states it, before any recognition."""
+"""A conic program: a linear or semidefinite one as an SDPA or MPS file states it, before any recognition."""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -9,8 +9,10 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix
+from sdpcli.base.arrays import Array, Matrix
 from sdpcli.model.blocks import SparseBlock
+from sdpcli.model.objective import Objective, ObjectiveBounds
+from sdpcli.model.source import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +123,7 @@ class Program:
     labels: Sequence[str] | None = None
     integers: int = 0
     signs_added: bool = False
+    source: Source | None = None
 
     @property
     def variables(self) -> int:
@@ -134,6 +137,17 @@ class Program:
     def turn(self) -> float:
         """The file's objective is this multiple of the one that is minimised."""
         return -1.0 if self.maximise else 1.0
+
+    @property
+    def plain_scale(self) -> Objective:
+        """The mu of a program that is not reduced: its minimum, or the reciprocal of its maximum."""
+        return Objective("max" if self.maximise else "min", governs_eps=True)
+
+    def in_own_sense(self, low: float, high: float) -> ObjectiveBounds:
+        """Return a bracket on the objective that is minimised as one on the file's."""
+        if self.maximise:
+            return ObjectiveBounds("max", 0.0 - high, 0.0 - low)
+        return ObjectiveBounds("min", low, high)
 
     @cached_property
     def linear(self) -> tuple[Matrix, Array]:

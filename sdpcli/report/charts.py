@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdpcli.apps.answer import Bars, Chart, Curve, Network, Points
-from sdpcli.apps.layout import layout
-from sdpcli.model.arrays import Array
-from sdpcli.model.text import printable
+from sdpcli.apps.numerics.layout import layout
+from sdpcli.apps.reporting.answer import Bars, Chart, Curve, Network, Points
+from sdpcli.base.arrays import Array
+from sdpcli.base.text import printable
 from sdpcli.report.plots import figure
 
 if TYPE_CHECKING:

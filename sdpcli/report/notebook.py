@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sdpcli.apps.answer import Listing
+from sdpcli.apps.reporting.answer import Listing
+from sdpcli.base.errors import CertificateError, InputError
+from sdpcli.base.text import printable
 from sdpcli.formats.io.source import PathName
 from sdpcli.model.certificate import Certificate
-from sdpcli.model.errors import CertificateError, InputError
 from sdpcli.model.instance import Instance
-from sdpcli.model.text import printable
+from sdpcli.model.program import Program
 from sdpcli.report.shown import shown
 
 if TYPE_CHECKING:
@@ -41,11 +42,10 @@ def answer(
 
     path = None if isinstance(certificate, Certificate) else certificate
     claims = certificate if isinstance(certificate, Certificate) else read_certificate(certificate)
-    if not isinstance(instance, Instance):
-        instance = find_instance(claims, path, instance, whole=True)
+    read = instance if isinstance(instance, Instance) else find_instance(claims, path, instance, whole=True)
     if runs is not None and not (isinstance(runs, int | np.integer) and runs > 0):
         raise InputError(f"runs is {runs!a}; give a positive whole number.")
-    return Report(claims, instance, runs, seed, plain)
+    return Report(claims, read, runs, seed, plain)
 
 
 class Report:
@@ -60,14 +60,20 @@ class Report:
     """
 
     def __init__(
-        self, claims: Certificate, instance: Instance, runs: int | None, seed: int | None, plain: bool
+        self,
+        claims: Certificate,
+        instance: Instance | Program,
+        runs: int | None,
+        seed: int | None,
+        plain: bool,
     ) -> None:
         found = shown(claims, instance, plain=plain, runs=runs, seed=seed)
         assert found.verdict is not None
         if found.is_refused:
             raise CertificateError(f"the certificate is rejected. {' '.join(found.verdict.reasons)}")
         self._answer, self._fields = found.answer, found.fields
-        self._originals = instance.application.originals if instance.application else {}
+        application = instance.application if isinstance(instance, Instance) else None
+        self._originals = application.originals if application else {}
         self.verdict, self.value = found.verdict, found.answer.value
         self.status = claims.status if found.verdict.valid else "stopped"
         assert found.verdict.objective is not None

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sdpcli.model.errors import InputError
+from sdpcli.base.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from sdpcli.apps.answer import Answer, AtLeast, AtMost, Fact, Proof
 from sdpcli.apps.explain import explain
+from sdpcli.apps.reporting.answer import Answer, AtLeast, AtMost, Fact, Proof
+from sdpcli.base.errors import InputError
+from sdpcli.instances import stated
 from sdpcli.model.certificate import Certificate, ProvedAnswer, ProvedValue, WholeAnswer
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Instance
-from sdpcli.programs.migration import verified
+from sdpcli.model.program import Program
 from sdpcli.report.numbers import at_least, at_most, marked
 from sdpcli.report.summary import Field, bound_fields
 from sdpcli.report.verdicts import confirmed_bounds, outcome, remarks, unchecked_fields
@@ -16,6 +17,7 @@ from sdpcli.verify import Verdict
 from sdpcli.verify.answers import prove_answer
 from sdpcli.verify.fields import confirmed
 from sdpcli.verify.verdict import Finding, qualified
+from sdpcli.verifying import verified
 
 RANDOMISED = Finding(
     True,
@@ -41,7 +43,7 @@ class Shown:
 
 def shown(
     certificate: Certificate,
-    instance: Instance | None,
+    instance: Instance | Program | None,
     *,
     plain: bool = False,
     runs: int | None = None,
@@ -50,17 +52,19 @@ def shown(
     """Verify the certificate, and explain what is confirmed. `runs` or a `seed` asks for a new rounding."""
     if instance is None:
         return _unchecked(certificate, runs)
-    _require_match(certificate, instance)
     verdict = verified(certificate, instance)
+    instance = stated(instance)[0]
+    _require_match(certificate, instance)
     claims = confirmed(certificate, verdict)
     said = [("status", _status(certificate, claimed=not verdict.valid)), ("verdict", outcome(verdict))]
-    has_point = verdict.upper is not None and instance.program is None
+    has_point = verdict.upper is not None and isinstance(instance, Instance)
     if verdict.valid is False and not has_point:
         return Shown(verdict, claims, Answer([]), said + remarks(verdict), is_refused=True)
     if verdict.valid is None and not has_point:  # no application can say what such an x is worth
         plain, runs = True, None
 
-    proof = _proof(claims, instance, verdict, again=runs is not None or seed is not None)
+    again = runs is not None or seed is not None
+    proof = _proof(claims, instance, verdict, again) if isinstance(instance, Instance) else None
     answer = explain(claims, instance, proof, plain=plain, runs=runs, seed=seed or 0)
     if (whole := answer.proved) is not None:
         claims = replace(claims, answer=WholeAnswer(whole.point, whole.value))
@@ -69,7 +73,7 @@ def shown(
         )
         verdict = qualified(verdict, RANDOMISED) if whole.randomised else verdict
     fields = [said[0], ("verdict", outcome(verdict)), *remarks(verdict), *_why_stopped(certificate)]
-    if plain or claims.x is None or instance.application is None:
+    if plain or claims.x is None or not isinstance(instance, Instance) or instance.application is None:
         fields += [] if verdict.instance is None else [("instance", verdict.instance.description)]
         fields += confirmed_bounds(claims, verdict)
     return Shown(
@@ -77,8 +81,8 @@ def shown(
     )
 
 
-def _require_match(certificate: Certificate, instance: Instance) -> None:
-    variables = instance.variables if instance.program is None else instance.program.variables
+def _require_match(certificate: Certificate, instance: Instance | Program) -> None:
+    variables = instance.variables
     if certificate.x is not None and len(certificate.x) != variables:
         raise InputError(
             f"the certificate has {len(certificate.x):,} variables and the instance has {variables:,}; "

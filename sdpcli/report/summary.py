@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from sdpcli.model.text import counted
+from sdpcli.base.text import counted
 from sdpcli.report.numbers import at_least, at_most, duration, marked, percent
 
 if TYPE_CHECKING:

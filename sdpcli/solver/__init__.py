@@ -1,1 +1,1 @@
-"""The methods, and the steps before and after them."""
+"""The driver and its plan."""

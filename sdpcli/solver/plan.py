@@ -1,17 +1,28 @@
-"""Which engines the default method runs, and in what order. Each hands over when it can do no more."""
+"""Which stages a solve goes through, and in what order. Each hands over when it can do no more.
+
+A program's own methods come before and after the engines of its reduction. The programs that it was rewritten
+from follow, from the last to the given one.
+"""
+
+from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from sdpcli.model import memory
-from sdpcli.solver.certify.rounding import cancellation
-from sdpcli.solver.engines.engine import Engine
-from sdpcli.solver.engines.interior import InteriorPoint
-from sdpcli.solver.engines.lowrank import LowRank
-from sdpcli.solver.engines.multipliers import MultiplierMethod
-from sdpcli.solver.engines.newton import Newton
-from sdpcli.solver.engines.primal_dual import PrimalDual
-from sdpcli.solver.engines.simplex import Simplex
-from sdpcli.solver.search import Search
+from sdpcli.engines.engine import Engine, Stage
+from sdpcli.engines.interior import InteriorPoint
+from sdpcli.engines.lowrank import LowRank
+from sdpcli.engines.multipliers import MultiplierMethod
+from sdpcli.engines.newton import Newton
+from sdpcli.engines.presolving import AtNoCost, Presolve, SearchAside
+from sdpcli.engines.primal_dual import PrimalDual
+from sdpcli.engines.simplex import Simplex
+from sdpcli.search.incumbent import Incumbent
+from sdpcli.search.search import Search
+
+if TYPE_CHECKING:
+    from sdpcli.search.bracket import Bracket
 
 SMALL, HOPELESS = 3e7, 3e12
 """Nanoseconds of interior-point work that are too few to be worth saving, and too many to be worth trying."""
@@ -19,11 +30,59 @@ SMALL, HOPELESS = 3e7, 3e12
 OVERTIME = 10
 """Interior-point work of so many times the time limit is left out, since one step could overrun the limit."""
 
-LEAST_CONDITION, CONDITION_PER_EPS = 1e5, 1e11
-"""A condition number above both is named as the cause of a gap that would not close."""
+
+def plan(incumbent: Incumbent, engines: Sequence[type[Engine]], aside: SearchAside | None) -> Iterator[Stage]:
+    """Yield the stages. Those after `Presolve` suit the problem that it has left, if it has been run."""
+    search, brackets = incumbent.search, incumbent.brackets
+    if incumbent.asks_only_for_blocks:
+        assert search is not None
+        yield from _on_blocks(search, engines, aside)
+        return
+    from sdpcli.engines.conic import Inside, Obvious, Polish, finisher
+
+    last, step = brackets[-1], incumbent.step
+    own = finisher(last, step)
+    comes_first = _is_awkward(last) and own.is_quick()
+    yield Obvious(last, step)
+    if comes_first:
+        yield own
+    if search is not None and last.needs_blocks:
+        yield from _on_blocks(search, engines, aside)
+        yield Inside(last, step)
+        yield Polish(last, step)
+    if not comes_first:
+        yield own
+    for bracket in reversed(brackets[:-1]):
+        yield Inside(bracket, step)
+        # It takes each entry of a matrix variable for a variable of its own, so it is seldom quick.
+        if (own := finisher(bracket, step, only_if_open=True)).is_quick():
+            yield Obvious(bracket, step)
+            yield own
 
 
-def plan(search: Search) -> list[Engine]:
+def _is_awkward(bracket: Bracket) -> bool:
+    """The engines of blocks are at their best without limits, and where no offset asks for more digits."""
+    reduction = bracket.reduction
+    if reduction is None or bracket.settings.method != "auto" or bracket.mu_is_of_blocks:
+        return False
+    return reduction.after.has_limits or reduction.variables.relaxed or reduction.after.objective.offset != 0
+
+
+def _on_blocks(search: Search, engines: Sequence[type[Engine]], aside: SearchAside | None) -> Iterator[Stage]:
+    yield Presolve(search)
+    if aside is not None and search.problem.has_limits:
+        yield AtNoCost(search, aside)
+    if search.is_over:
+        return
+    if search.settings.method == "paper":
+        from sdpcli.engines.paper.method import PaperMethod
+
+        yield PaperMethod(search)
+    else:
+        yield from [engine(search) for engine in engines] or _engines(search)
+
+
+def _engines(search: Search) -> list[Engine]:
     cost = InteriorPoint(search).nanoseconds()
     small, affordable = cost <= SMALL, SMALL < cost < HOPELESS
     allowance = cost * max(1.0, math.log10(search.settings.eps) / -2)  # its steps grow with the digits
@@ -40,41 +99,3 @@ def plan(search: Search) -> list[Engine]:
         (MultiplierMethod(search), True),
     ]
     return [engine for engine, wanted in table if wanted and engine.applies(search.problem)]
-
-
-def run_plan(engines: list[Engine], search: Search) -> None:
-    """Run the engines until one finishes the search. If none does, its reason says how each ended."""
-    ends: dict[str, str] = {}
-    for engine in engines:
-        needed = search.problem.nbytes + engine.memory_bytes()
-        if not ends:
-            memory.require_memory(needed, "this solve")
-        elif needed >= memory.memory_bytes():
-            ends[engine.name] = f"was skipped, as it needs {memory.format_bytes(needed)} of memory"
-            continue
-        if ends:  # a stop may find this engine inside one long call, and then has only what is confirmed
-            search.confirm_all(seconds=math.inf)
-            if search.status != "stopped":
-                return
-            search.pulse()
-        search.detail = engine.name
-        ends[engine.name] = engine.run().value
-        if search.try_to_finish():
-            return
-    clauses = [f"the {name} engine {end}" for name, end in ends.items()]
-    search.reason = "; ".join([*_ill_conditioning(search), *clauses, "try a larger eps, or scale the data"])
-
-
-def _ill_conditioning(search: Search) -> list[str]:
-    """Return a clause that names it, if it can explain the gap that is left."""
-    x = search.guide if search.best_point is None else search.best_point.x
-    if x is None or search.best_witness is None:
-        return []
-    condition = cancellation(search.problem, x, search.best_witness)
-    # A mean feels the rounding in every entry of its block, and not just along one direction.
-    entries = max((block.size**2 for block in search.problem.covering if block.has_mean), default=1)
-    if condition * entries < max(LEAST_CONDITION, CONDITION_PER_EPS * search.settings.eps):
-        return []
-    return [
-        f"the data is too ill-conditioned for this eps, with a condition number of at least {condition:.0e}"
-    ]

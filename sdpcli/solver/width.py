@@ -1,18 +1,30 @@
 """What can be said of an instance without solving it: the paper's width, its bounds, and what would run."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from sdpcli.backends.extremes import Extremes, Metric
+from sdpcli.backends.pencils import Backends
+from sdpcli.base.errors import InputError
+from sdpcli.engines.engine import Engine
+from sdpcli.engines.presolving import Presolve
 from sdpcli.model.blocks import Block
-from sdpcli.model.instance import Chunked, Instance
+from sdpcli.model.positive import Chunked, PositiveSDP
+from sdpcli.model.program import Program
+from sdpcli.search.checker import Checker
+from sdpcli.search.incumbent import Incumbent
+from sdpcli.search.progress import Hooks
+from sdpcli.search.search import MARGIN_SHARE
+from sdpcli.search.settings import Settings
 from sdpcli.solver.plan import plan
-from sdpcli.solver.presolve.realify import realify
-from sdpcli.solver.presolve.reduction import Reduction
-from sdpcli.solver.search import Search
-from sdpcli.solver.settings import Settings
+from sdpcli.transforms.presolve.realify import realify
+from sdpcli.transforms.transform import Chain
+
+MARGIN = MARGIN_SHARE * Settings.eps
 
 
 @dataclass(frozen=True)
@@ -38,6 +50,7 @@ class WidthReport:
         lemma_lower, lemma_upper: the bounds on mu* of Lemma A.2, in plain floating point. They are 0 and
             infinite where the lemma does not apply.
         method: the engine that the default method would start with.
+        plan: all that it would run, in order, until one of them closes the gap.
         memory_bytes: an estimate of a solve's peak, the instance included.
         exact: False if a bound is singular, indefinite or large. Its diagonal then stands in for it.
     """
@@ -51,9 +64,13 @@ class WidthReport:
     memory_bytes: int
     blocks: tuple[BlockReport, ...]
     exact: bool = True
+    plan: tuple[str, ...] = ()
 
 
-def measure(instance: Chunked) -> WidthReport:
+def measure(
+    instance: Chunked, chain: Chain | None = None, checker_of: Callable[[Program], Checker] | None = None
+) -> WidthReport:
+    """`chain` leads to `instance` from a program, whose checks `checker_of` gives."""
     outline, split = instance.outline, len(instance.outline.packing)
     metrics = [Metric(block) for block in outline.blocks]
     width, upper, lightest, heaviest = 0.0, math.inf, math.inf, 0.0
@@ -76,35 +93,55 @@ def measure(instance: Chunked) -> WidthReport:
     if not exact or outline.has_limits or outline.has_means:
         lower, upper = 0.0, math.inf
 
-    problem = Reduction(first).then(realify(first)).problem
-    search = Search(problem, Settings())
-    backends, engine = search.backends, plan(search)[0]
+    problem = Chain(first).then(realify(first)).problem
+    is_whole = first.variables == instance.variables
+    titles, engine = _planned(chain or Chain(problem), checker_of, presolved=is_whole)
+    choices = Backends(problem, np.random.default_rng(0), MARGIN).choices
+    name = titles[0] if titles else "presolve"
     blocks = []
     for k, block in enumerate(outline.blocks):
         side, index = ("packing", k) if k < split else ("covering", k - split)
-        if engine.name == "low-rank" and k >= split:
-            backend, memory = engine.name, engine.memory_bytes()
-        elif engine.name == "interior point" and not (block.is_rows or block.has_mean):
-            backend, memory = "dense", backends.choices[k].memory_bytes
+        if engine is not None and name == "low-rank" and k >= split:
+            backend, memory = name, engine.memory_bytes()
+        elif name == "interior point" and not (block.is_rows or block.has_mean):
+            backend, memory = "dense", choices[k].memory_bytes
         elif block.is_rows:
             backend, memory = "diagonal", 80 * block.size
         else:
-            backend, memory = backends.choices[k].name, backends.choices[k].memory_bytes
+            backend, memory = choices[k].name, choices[k].memory_bytes
         blocks.append(
             BlockReport(side, index, block.kind, block.size, entries[k], block.limit, backend, memory)
         )
-    memory = data_bytes + engine.memory_bytes() + 64 * (instance.variables - first.variables)
+    memory = (
+        data_bytes + (engine.memory_bytes() if engine else 0) + 64 * (instance.variables - first.variables)
+    )
     bounds = max(lower, 0.0), float(upper)
     return WidthReport(
         float(width),
         instance.variables,
         *bounds,
         _structure(first),
-        engine.name,
+        name,
         memory,
         tuple(blocks),
         exact,
+        titles,
     )
+
+
+def _planned(
+    chain: Chain, checker_of: Callable[[Program], Checker] | None, presolved: bool
+) -> tuple[tuple[str, ...], Engine | None]:
+    """Return the titles in the plan, and its first engine of blocks. A part of an SDP is not presolved."""
+    titles, engines = [], []
+    with np.errstate(all="ignore"):
+        for stage in plan(Incumbent(chain, Settings(), Hooks(), checker_of), (), None):
+            if isinstance(stage, Presolve) and presolved:
+                with suppress(InputError):
+                    stage.attempt()
+            titles += [stage.title] if stage.title else []
+            engines += [stage] if isinstance(stage, Engine) else []
+    return tuple(titles), engines[0] if engines else None
 
 
 def _together(blocks: list[Extremes]) -> Extremes:
@@ -123,7 +160,7 @@ def _stored(block: Block) -> int:
     )
 
 
-def _structure(instance: Instance) -> str:
+def _structure(instance: PositiveSDP) -> str:
     costs = [block for block in instance.packing if not block.limit]
     if sum(block.size for block in costs) == 1:
         shape = "pure covering"

@@ -10,10 +10,10 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
 from sdpcli.model.certificate import ProvedAnswer, ProvedValue, WholeAnswer
-from sdpcli.model.instance import Chunked, Whole
 from sdpcli.model.objective import Objective, ObjectiveBounds
+from sdpcli.model.positive import Chunked, Whole
 from sdpcli.verify.exact import Exact, rounded, times
 from sdpcli.verify.terms import Data, Table
 from sdpcli.verify.upper import Checker

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix, to_dense
-from sdpcli.model.precision import WIDEST
+from sdpcli.base.arrays import Array, Matrix, to_dense
+from sdpcli.base.precision import WIDEST
 
 PRECISIONS: tuple[Any, ...] = (np.float64,) if WIDEST is np.float64 else (np.float64, WIDEST)
 """Double precision, and then x87 extended or IEEE quadruple precision where the platform has one."""

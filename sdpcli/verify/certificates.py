@@ -3,28 +3,32 @@
 from dataclasses import replace
 
 from sdpcli.model.certificate import Certificate
-from sdpcli.model.instance import Chunked, Instance
 from sdpcli.model.objective import Objective
+from sdpcli.model.positive import Chunked
+from sdpcli.model.program import Program
+from sdpcli.model.reduced import Reduced
 from sdpcli.verify.claims import malformed, verify_blocks
 from sdpcli.verify.fields import Kind, unchecked, without
 from sdpcli.verify.subject import assumptions, subject
 from sdpcli.verify.verdict import Verdict, rejection
 
 
-def verify(certificate: Certificate, instance: Chunked) -> Verdict:
-    """Recompute every claim of `certificate` from `instance`."""
-    kind = kind_of(certificate, instance)
+def verify(certificate: Certificate, instance: Chunked | Program, reduced: Reduced | None = None) -> Verdict:
+    """Recompute every claim of `certificate` from `instance`. A program's mu is that of `reduced`."""
+    kind = kind_of(certificate, instance, reduced)
     passed_over = unchecked(certificate, kind)
     claims = without(certificate, passed_over)
     if faults := tuple(malformed(certificate)):
         verdict = rejection(*faults)
-    elif kind is Kind.BLOCKS:
-        verdict = verify_blocks(claims, instance)
+    elif isinstance(instance, Program):
+        verdict = _verify_file(claims, instance, reduced, kind)
     else:
-        assert isinstance(instance, Instance)
-        verdict = _verify_file(claims, instance, kind)
+        verdict = verify_blocks(claims, instance)
     threshold = _threshold(claims) if verdict.valid else None
-    context = (*assumptions(getattr(instance, "program", None)), *_other_threshold(claims, threshold))
+    context = (
+        *assumptions(instance if isinstance(instance, Program) else None),
+        *_other_threshold(claims, threshold),
+    )
     return replace(
         verdict,
         notes=context + verdict.notes,
@@ -35,12 +39,12 @@ def verify(certificate: Certificate, instance: Chunked) -> Verdict:
     )
 
 
-def kind_of(certificate: Certificate, instance: Chunked) -> Kind:
-    if not isinstance(instance, Instance) or instance.program is None:
+def kind_of(certificate: Certificate, instance: Chunked | Program, reduced: Reduced | None) -> Kind:
+    if not isinstance(instance, Program):
         return Kind.BLOCKS
     # Without an objective or blocks, `decide` has no mu to ask about but the constant that is minimised.
-    constant = certificate.problem == "decide" and instance.file_variables is None
-    return Kind.PROGRAM if instance.program.costs.any() or constant else Kind.FEASIBILITY
+    constant = certificate.problem == "decide" and reduced is None
+    return Kind.PROGRAM if instance.costs.any() or constant else Kind.FEASIBILITY
 
 
 def is_plain(scale: Objective | None) -> bool:
@@ -48,20 +52,20 @@ def is_plain(scale: Objective | None) -> bool:
     return scale is not None and abs(scale.scale) == 1 and scale.offset == 0
 
 
-def _verify_file(claims: Certificate, instance: Instance, kind: Kind) -> Verdict:
+def _verify_file(claims: Certificate, program: Program, reduced: Reduced | None, kind: Kind) -> Verdict:
     from sdpcli.verify.program.claims import verify_program
     from sdpcli.verify.program.feasibility import verify_feasibility
 
-    assert instance.program is not None
     if claims.answer is not None:
         return rejection("The certificate has an `answer`, but this file has no whole answers.")
     if claims.multipliers is None:
         return rejection("The certificate has no multipliers, and this file's claims need them.")
     if kind is Kind.FEASIBILITY:
-        return verify_feasibility(claims, instance)
-    plain = is_plain(claims.mu_scale) and instance.program.costs.any()
-    scale = claims.mu_scale if plain else instance.objective
-    return replace(verify_program(replace(claims, mu_scale=scale), instance.program), mu_scale=scale)
+        return verify_feasibility(claims, program, reduced)
+    plain = is_plain(claims.mu_scale) and program.costs.any()
+    own = program.plain_scale if reduced is None else reduced.problem.objective
+    scale = claims.mu_scale if plain else own
+    return replace(verify_program(replace(claims, mu_scale=scale), program), mu_scale=scale)
 
 
 def _threshold(certificate: Certificate) -> float | None:

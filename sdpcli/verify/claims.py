@@ -11,8 +11,8 @@ import numpy as np
 
 from sdpcli.kernels.threads import available_cores, in_parallel, using_threads
 from sdpcli.model.certificate import LOOSENESS, Certificate
-from sdpcli.model.instance import Chunked
 from sdpcli.model.objective import Objective
+from sdpcli.model.positive import Chunked
 from sdpcli.verify.answers import check_answer
 from sdpcli.verify.exact import Number, exactly
 from sdpcli.verify.lower import check_witness

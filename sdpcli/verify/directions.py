@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg as la
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
 from sdpcli.verify.balls import Ball, ball
 
 UNRESOLVED = 1e-12

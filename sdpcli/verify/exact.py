@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix
+from sdpcli.base.arrays import Array, Matrix
 
 EXACT_TERMS = 2e7
 """The most products that one exact check may take."""

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Array, Matrix
 from sdpcli.kernels.factor import SparseFactor, factor_within
-from sdpcli.model.arrays import Array, Matrix
 from sdpcli.verify.balls import Ball, gamma
 
 BORDER_SHIFT = 2.0**-20

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix, to_dense
+from sdpcli.base.arrays import Array, Matrix, to_dense
 from sdpcli.verify.balls import Ball
 from sdpcli.verify.exact import nonzero_rows
 

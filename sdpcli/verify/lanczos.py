@@ -12,9 +12,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sdpcli.base.arrays import Array
 from sdpcli.kernels.dense import add_outer, along, combined, dot
 from sdpcli.kernels.sparse import narrowed, product
-from sdpcli.model.arrays import Array
 from sdpcli.verify.balls import Ball, gamma
 from sdpcli.verify.factor import Outcome
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
+from sdpcli.model.batches import joined_parts, shape_key
 from sdpcli.model.certificate import Witness
 from sdpcli.verify import means, rational
 from sdpcli.verify.balls import Ball, ball
-from sdpcli.verify.batches import joined_parts, shape_key
 from sdpcli.verify.directions import orthonormal, project
 from sdpcli.verify.exact import EXACT_TERMS, Number, fraction, nonzero_rows, rounded
 from sdpcli.verify.scores import enclosed_forms, suits_kernels

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
-from sdpcli.model.arrays import Array, to_dense
-from sdpcli.model.precision import WIDEST
+from sdpcli.base.arrays import Array, to_dense
+from sdpcli.base.precision import WIDEST
 from sdpcli.verify.balls import Ball, add, ball
 from sdpcli.verify.exact import Exact, Number, fraction
 from sdpcli.verify.terms import PIECE, Data, Frame, Outer, pieces

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, to_dense
+from sdpcli.base.arrays import Array, to_dense
 from sdpcli.model.directions import orthogonal
 from sdpcli.verify.exact import EXACT_TERMS, Exact, times
 from sdpcli.verify.terms import Data, Frame, Outer, Table

@@ -6,8 +6,8 @@ column that holds the largest magnitude in each row of the witness's factor.
 
 import numpy as np
 
+from sdpcli.base.arrays import Array, Matrix, row_chunks
 from sdpcli.kernels.sparse import row_forms, squared_images
-from sdpcli.model.arrays import Array, Matrix, row_chunks
 from sdpcli.verify.balls import Ball, gamma
 
 LARGE = 50_000

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
 from sdpcli.verify.balls import Ball, values
 from sdpcli.verify.directions import orthonormal, project, unit_rows
 from sdpcli.verify.factor import Bordered, Outcome, by_cholesky, by_stacked_cholesky

@@ -1,7 +1,7 @@
 """What a report is about: which instance was read, and how it differs from its file."""
 
-from sdpcli.model.instance import Source, Subject
 from sdpcli.model.program import Program
+from sdpcli.model.source import Source, Subject
 
 
 def assumptions(program: Program | None) -> list[str]:

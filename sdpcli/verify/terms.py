@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix
+from sdpcli.base.arrays import Array, Matrix
+from sdpcli.model.batches import batches, entries, joined_bounds, joined_matrices
 from sdpcli.model.blocks import Block, DenseBlock, DiagonalBlock, FactoredBlock, Mean, SparseBlock
 from sdpcli.model.directions import independent
-from sdpcli.model.instance import Chunked, Instance
+from sdpcli.model.positive import Chunked, PositiveSDP
 from sdpcli.verify.balls import PRECISIONS, Ball, add, ball
-from sdpcli.verify.batches import batches, entries, joined_bounds, joined_matrices
 from sdpcli.verify.scores import enclosed_squares, largest_in_rows, suits_kernels
 from sdpcli.verify.verdict import Finding, assuming
 
@@ -162,8 +162,8 @@ class Data:
 
     def __init__(self, instance: Chunked) -> None:
         self.instance = instance
-        self.in_memory = isinstance(instance, Instance)
-        self.outline = instance if isinstance(instance, Instance) else instance.outline
+        self.in_memory = isinstance(instance, PositiveSDP)
+        self.outline = instance if isinstance(instance, PositiveSDP) else instance.outline
         self.variables = instance.variables
         # One range of a complex block may happen to be real, so all of them are asked.
         doubled = [block.is_complex for block in self.outline.blocks]
@@ -203,7 +203,7 @@ class Data:
             yield slice(first, first + chunk.variables), [_terms(_block(chunk, f), f.doubled) for f in frames]
 
 
-def _block(chunk: Instance, frame: Frame) -> Block:
+def _block(chunk: PositiveSDP, frame: Frame) -> Block:
     side, first = (chunk.covering, len(chunk.packing)) if frame.covering else (chunk.packing, 0)
     if frame.members:
         return joined_matrices([side[index - first] for index in frame.members])

@@ -10,11 +10,11 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array, Matrix, to_dense
+from sdpcli.base.arrays import Array, Matrix, to_dense
+from sdpcli.model.batches import unjoined
 from sdpcli.model.certificate import LOOSENESS
 from sdpcli.verify import means, rational
 from sdpcli.verify.balls import PRECISIONS, Ball, add, ball, values
-from sdpcli.verify.batches import unjoined
 from sdpcli.verify.directions import unit_rows
 from sdpcli.verify.exact import Exact, nonzero_rows, rounded, times
 from sdpcli.verify.kernels import NEAR, SEARCH_UP_TO, ExactKernel, any_kernel, constant_kernel

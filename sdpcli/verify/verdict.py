@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 from sdpcli.model.certificate import ProvedValue
-from sdpcli.model.instance import Subject
 from sdpcli.model.objective import Objective, ObjectiveBounds
+from sdpcli.model.source import Subject
 
 Assurance = Literal["proved", "probabilistic", "conditional"]
 

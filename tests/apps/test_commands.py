@@ -10,7 +10,8 @@ import pytest
 
 from sdpcli.cli import messages, reading
 from sdpcli.cli.listings import inert
-from sdpcli.formats.data import graphs, sheets
+from sdpcli.formats.graphs import read as graphs
+from sdpcli.formats.tables import sheets
 from tests.apps.support import INPUTS, Solution, refusal, run, saved
 
 AWKWARD = ["=1+1", "@SUM(A1)", "-2+3", "+x", "a;=b", "\x1b[31mred", "$x^2$", "東京", 'say "hi", twice']

@@ -5,8 +5,8 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 
-from sdpcli.apps.contraction import contract
-from sdpcli.formats.data.graphs import Graph
+from sdpcli.apps.cuts.contraction import contract
+from sdpcli.formats.graphs.read import Graph
 from tests.apps.support import Solution, edge_file, numbers
 
 

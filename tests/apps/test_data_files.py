@@ -13,11 +13,11 @@ import pytest
 import scipy.sparse as sp
 
 from benchmarks import fuzz_data
-from sdpcli.formats.data.graphs import read_graph
-from sdpcli.formats.data.matrices import read_matrix
-from sdpcli.formats.data.tables import read_table
+from sdpcli.base.errors import InputError
+from sdpcli.formats.graphs.read import read_graph
 from sdpcli.formats.io import limits
-from sdpcli.model.errors import InputError
+from sdpcli.formats.tables.matrices import read_matrix
+from sdpcli.formats.tables.read import read_table
 from tests.apps.support import ROOT, run, saved
 from tests.apps.test_round_trips import edges_of, outcome
 
@@ -186,7 +186,7 @@ def test_extras_say_how_to_install_them(tmp_path, monkeypatch, kind, module, ext
 
 def test_optional_libraries_stay_unloaded():
     code = (
-        "import sys; from sdpcli.formats.data.graphs import read_graph; read_graph([(1, 2), (2, 3)]);"
+        "import sys; from sdpcli.formats.graphs.read import read_graph; read_graph([(1, 2), (2, 3)]);"
         "assert not {'pandas', 'networkx', 'openpyxl', 'pyarrow'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, cwd=ROOT)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from sdpcli.apps import spectra
+from sdpcli.apps.numerics import spectra
 from sdpcli.formats.instances.files import read_instance
 from tests.apps.support import INPUTS, Solution, numbers, refusal, run, saved
 from tests.verify.cases import hypercube

@@ -11,13 +11,13 @@ import scipy.sparse as sp
 import sdpcli
 from benchmarks.exactness import FAILURES, definiteness, outcome, rational
 from sdpcli import problems
-from sdpcli.apps import rounding
-from sdpcli.formats.data.sums import exact_sums
-from sdpcli.model.errors import InputError
+from sdpcli.apps.numerics import rounding
+from sdpcli.base.errors import InputError
+from sdpcli.formats.graphs.sums import exact_sums
 from sdpcli.report import shown
 from tests.apps.support import INPUTS, edge_file, numbers, refusal, run, saved
 
-pytestmark = pytest.mark.filterwarnings("ignore::sdpcli.model.errors.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::sdpcli.base.errors.InputWarning")
 
 PENALISED = {("a", "a"): 1e11, ("b", "b"): 1e11, ("a", "b"): -2e11, ("a", "c"): -0.007, ("b", "c"): 0.006}
 LINE = np.linspace(-1, 1, 5)[:, None]

@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sdpcli.formats.data import sheets
-from sdpcli.formats.data.graphs import read_graph
-from sdpcli.formats.data.orlib import read_orlib
+from sdpcli.base.errors import InputError, InputWarning
+from sdpcli.formats.discrete.orlib import read_orlib
+from sdpcli.formats.graphs.read import read_graph
 from sdpcli.formats.io import number_text
-from sdpcli.model.errors import InputError, InputWarning
+from sdpcli.formats.tables import sheets
 from tests.apps.support import saved
 
-pytestmark = pytest.mark.filterwarnings("ignore::sdpcli.model.errors.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::sdpcli.base.errors.InputWarning")
 
 PLAIN = "1 2 1.5\n1 3 2\n2 3 5\n3 4 1\n"
 EDGES = {("1", "2"): 1.5, ("1", "3"): 2, ("2", "3"): 5, ("3", "4"): 1}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from sdpcli.apps import spectra
+from sdpcli.apps.numerics import spectra
 from tests.apps.support import Solution, dense_laplacian, edge_file, numbers, refusal
 
 

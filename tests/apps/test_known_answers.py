@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from sdpcli.formats.data.graphs import read_graph
-from sdpcli.formats.data.orlib import read_orlib
+from sdpcli.formats.discrete.orlib import read_orlib
+from sdpcli.formats.graphs.read import read_graph
 from tests.apps.support import Solution, numbers, refusal, run
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import sdpcli
 from sdpcli import problems
-from sdpcli.apps import cuts
+from sdpcli.apps.cuts import search as cuts
 from tests.apps.support import Solution, refusal, saved
 
 

@@ -13,10 +13,10 @@ import scipy.io
 import scipy.sparse as sp
 
 from sdpcli.apps.observations import observations
-from sdpcli.formats.data.graphs import read_graph
-from sdpcli.formats.data.matrices import read_matrix, read_named_matrix
-from sdpcli.formats.data.tables import read_table
-from sdpcli.model.errors import InputError, InputWarning
+from sdpcli.base.errors import InputError, InputWarning
+from sdpcli.formats.graphs.read import read_graph
+from sdpcli.formats.tables.matrices import read_matrix, read_named_matrix
+from sdpcli.formats.tables.read import read_table
 
 SEEDS = range(4)
 CSV = [

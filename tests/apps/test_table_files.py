@@ -7,15 +7,15 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
-from sdpcli.formats.data import sheets
-from sdpcli.formats.data.matrices import read_matrix
-from sdpcli.formats.data.tables import read_table
+from sdpcli.base.arrays import to_dense
+from sdpcli.base.errors import InputError, InputWarning
 from sdpcli.formats.io.numerals import parse_number
-from sdpcli.model.arrays import to_dense
-from sdpcli.model.errors import InputError, InputWarning
+from sdpcli.formats.tables import sheets
+from sdpcli.formats.tables.matrices import read_matrix
+from sdpcli.formats.tables.read import read_table
 from tests.apps.support import saved
 
-pytestmark = pytest.mark.filterwarnings("ignore::sdpcli.model.errors.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::sdpcli.base.errors.InputWarning")
 
 PLAIN = "kind,dose,mass\né,0.5,1200.25\nb,-2,30\né,3,4\n"
 TABLE = {"kind": ["é", "b", "é"], "dose": [0.5, -2, 3], "mass": [1200.25, 30, 4]}

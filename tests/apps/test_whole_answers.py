@@ -11,21 +11,15 @@ import scipy.linalg
 import scipy.sparse as sp
 
 import sdpcli
-from sdpcli.apps import (
-    connectivity,
-    covers,
-    edge_choice,
-    laplacians,
-    precondition,
-    setcover,
-    sparsify,
-    spectra,
-    subgraphs,
-    two_sided,
-)
-from sdpcli.formats.data.graphs import Graph
-from sdpcli.formats.data.orlib import SetCover
-from sdpcli.model.errors import InputError
+from sdpcli.apps import connectivity, precondition, setcover, sparsify
+from sdpcli.apps.connectivity import edge_choice
+from sdpcli.apps.numerics import laplacians, spectra
+from sdpcli.apps.precondition import two_sided
+from sdpcli.apps.setcover import search as covers
+from sdpcli.apps.sparsify import subgraphs
+from sdpcli.base.errors import InputError
+from sdpcli.formats.discrete.orlib import SetCover
+from sdpcli.formats.graphs.read import Graph
 from sdpcli.report.shown import shown
 from tests.apps.support import Solution, dense_laplacian, numbers, refusal, saved
 

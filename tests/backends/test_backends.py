@@ -10,7 +10,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from sdpcli.backends.choice import choose
-from sdpcli.model.arrays import to_dense
+from sdpcli.base.arrays import to_dense
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from tests.verify.cases import as_kind, cycle, hypercube, incidence, spectrum
 

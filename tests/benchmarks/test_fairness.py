@@ -79,7 +79,7 @@ def test_a_stopped_run_counts_at_the_limit_and_an_unverified_one_not_at_all():
     text = against.table(pairs, 40)
     assert cells(text, "a")[:3] == ["40 (stopped)", "5.00", "8.00"]
     assert cells(text, "c")[1:3] == ["not verified", "-"]
-    assert cells(text, "geometric mean of 2")[1::2] == ["4.00", "2.00"]
+    assert cells(text, "geometric mean of 2")[2::3] == ["4.00", "2.00"]
 
 
 def test_the_other_checkout_is_the_one_that_runs(tmp_path):

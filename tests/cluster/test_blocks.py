@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sdpcli.base.arrays import to_dense
+from sdpcli.base.errors import InputError, InputWarning
 from sdpcli.cluster import connect, traffic
 from sdpcli.formats.instances.files import read_instance
-from sdpcli.model.arrays import to_dense
 from sdpcli.model.blocks import DenseBlock
-from sdpcli.model.errors import InputError, InputWarning
 from tests.cluster.examples import design, every_kind, saved
 
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sdpcli.base.errors import InputError
 from sdpcli.cluster import clients, connect, loading, session, shards
 from sdpcli.model.blocks import DiagonalBlock
-from sdpcli.model.errors import InputError
 from tests.cluster.conftest import start_cluster
 from tests.cluster.examples import design, saved
 

@@ -12,13 +12,13 @@ import numpy as np
 import pytest
 
 from sdpcli import api
+from sdpcli.api import solve
+from sdpcli.base.errors import InputWarning
 from sdpcli.cluster import connect, loading
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
-from sdpcli.model.errors import InputWarning
 from sdpcli.model.instance import Instance
-from sdpcli.solver.driver import solve
-from sdpcli.solver.progress import Hooks
-from sdpcli.solver.settings import Settings
+from sdpcli.search.progress import Hooks
+from sdpcli.search.settings import Settings
 from tests.cluster.examples import design, every_kind, saved
 
 
@@ -70,7 +70,7 @@ def test_a_large_block_runs_on_the_client(address, tmp_path, monkeypatch):
         connect(address, path) as found,
     ):
         assert [block.is_local for block in found.blocks] == [False, True]
-        assert_agrees(solve(found, Settings(eps=0.05)), path)
+        assert_agrees(solve(found, Settings(eps=0.05), Hooks(), None), path)
 
 
 def test_a_killed_worker_costs_only_time(address, client, tmp_path):
@@ -84,7 +84,7 @@ def test_a_killed_worker_costs_only_time(address, client, tmp_path):
         instance = replace(
             instance, covering=(instance.covering[0].mapped(lambda block, x: block, np.ones(4000)),)
         )
-        certificate = solve(instance, Settings(eps=0.01), Hooks(progress=kill))
+        certificate = solve(instance, Settings(eps=0.01), Hooks(progress=kill), None)
     assert not victims
     assert_agrees(certificate, path)
 

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import to_dense
+from sdpcli.base.arrays import to_dense
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
 from sdpcli.model.instance import Instance
 

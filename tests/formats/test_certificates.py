@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from sdpcli.base.errors import CertificateError, InputError, InputWarning
 from sdpcli.formats.certificates.files import (
     dump_certificate,
     find_instance,
@@ -25,9 +26,8 @@ from sdpcli.formats.certificates.files import (
 from sdpcli.formats.instances.files import read_instance
 from sdpcli.formats.io import limits
 from sdpcli.model.certificate import Certificate, SolverReport, Witness
-from sdpcli.model.errors import CertificateError, InputError, InputWarning
-from sdpcli.model.instance import Source
 from sdpcli.model.objective import Objective
+from sdpcli.model.source import Source
 from tests.conftest import ROOT
 from tests.formats.stored import write_design
 
@@ -196,7 +196,7 @@ def test_size_limits(monkeypatch):
     monkeypatch.setattr(limits, "expansion_limit", lambda *_: 10**5)
     with pytest.raises(InputError, match="embedded instance expands"):
         parse_certificate(data, "c.json")
-    monkeypatch.setattr("sdpcli.model.memory.memory_bytes", lambda: 20 << 20)
+    monkeypatch.setattr("sdpcli.base.memory.memory_bytes", lambda: 20 << 20)
     with pytest.raises(InputError, match=r"needs .* of memory"):
         parse_certificate(b"[" + b"[]," * 10**5 + b"0]", "c.json")
 
@@ -271,6 +271,6 @@ def test_nonnegative_travels_with_the_certificate(solved):
     origin = read_instance("free.dat-s", nonnegative=True).source
     write_certificate(replace(solved, instance=origin), "c.json")
     assert found("c.json").variables == 2
-    assert found("c.json").program.signs_added
+    assert found("c.json").signs_added
     unsigned = replace(solved, instance=replace(origin, nonnegative=False))
-    assert not find_instance(unsigned, "c.json").program.signs_added
+    assert not find_instance(unsigned, "c.json").signs_added

@@ -74,5 +74,5 @@ def test_the_certificate_examples_are_valid():
     SCHEMA.validate(json.loads(text))
     SCHEMA.validate(json.loads(of_a_file))
     program = parse_instance(examples("sdpa.md", "text")[0].encode(), "example")
-    assert sdpcli.verify(parse_certificate(of_a_file.encode(), "example"), program).assurance == "proved"
+    assert verify(parse_certificate(of_a_file.encode(), "example"), program).assurance == "proved"
     assert verify(parse_certificate(text.encode(), "example"), from_arrays([1, 1], [[1, 0], [0, 4]])).valid

@@ -13,15 +13,15 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sdpcli.base.arrays import to_dense
+from sdpcli.base.errors import InputError, InputWarning
 from sdpcli.formats.instances import files
 from sdpcli.formats.instances.files import open_chunked, parse_instance, read_instance, write_instance
 from sdpcli.formats.instances.hdf5 import StreamedInstance, members, read_outline, read_range, reader
 from sdpcli.formats.instances.hdf5.heaps import HeapCheckingFile
-from sdpcli.model.arrays import to_dense
-from sdpcli.model.checks import checked
-from sdpcli.model.errors import InputError, InputWarning
 from sdpcli.model.instance import Application, Instance
 from sdpcli.model.objective import Objective
+from sdpcli.model.validation.checks import checked
 from tests.formats.stored import (
     OUTER,
     STYLES,

@@ -9,9 +9,9 @@ import pytest
 import scipy.sparse as sp
 
 import sdpcli
+from sdpcli.base.arrays import to_dense
 from sdpcli.formats.instances.hdf5 import nodes
 from sdpcli.formats.instances.hdf5.reader import read_hdf5, read_range
-from sdpcli.model.arrays import to_dense
 
 VARIABLES = 7
 

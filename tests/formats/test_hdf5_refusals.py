@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from sdpcli.base.errors import InputError, InputWarning
 from sdpcli.formats.instances.files import read_instance
 from sdpcli.formats.instances.hdf5 import nodes
 from sdpcli.formats.io import limits
-from sdpcli.model.errors import InputError, InputWarning
 from tests.formats.stored import VECTORS, write_design
 
 BLOCK = "covering/0"
@@ -95,7 +95,7 @@ def test_bad_csr(path, changes, complaint):
 @pytest.mark.parametrize(
     ("edit", "complaint"),
     [
-        (lambda root: root.attrs.update(version=3), "version 3.*upgrade"),
+        (lambda root: root.attrs.update(version=4), "version 4.*upgrade"),
         (lambda root: root.attrs.pop("format"), "`format` is missing"),
         (lambda root: root.attrs.update(variables=0), "`variables`"),
         (lambda root: root.attrs.update(objective_sense="up"), "'min' or 'max'"),
@@ -201,7 +201,7 @@ def test_links_to_one_dataset_share_the_allowance(path, monkeypatch):
 def test_limits_on_blocks_and_memory(path, monkeypatch):
     with h5py.File(write_design(path, vectors=None, owner=np.zeros(2_000_000, "u1")), "r+") as root:
         root.create_dataset(f"{BLOCK}/vectors", data=np.ones((2_000_000, 2), "u1"), compression="gzip")
-    monkeypatch.setattr("sdpcli.model.memory.memory_bytes", lambda: 20 << 20)
+    monkeypatch.setattr("sdpcli.base.memory.memory_bytes", lambda: 20 << 20)
     refused(path, "needs 38.1 MiB of memory, and there is 20 MiB")
     monkeypatch.setattr(limits, "MAX_BLOCKS", 1)
     refused(path, "more than 1 members")

@@ -12,11 +12,12 @@ import h5py
 import numpy as np
 import pytest
 
+import sdpcli
+from sdpcli.base.errors import InputError, InputWarning
 from sdpcli.formats.certificates.files import read_certificate, write_certificate
 from sdpcli.formats.instances.files import parse_instance, read_instance, write_instance
 from sdpcli.formats.instances.shorthand import from_arrays
 from sdpcli.formats.io.output import atomic_write, check_writable
-from sdpcli.model.errors import InputError, InputWarning
 from tests.conftest import ROOT
 
 
@@ -127,8 +128,9 @@ def test_converting_keeps_the_objective_and_says_what_x_means(tmp_path):
         "NAME\nOBJSENSE\n MAX\nROWS\n N gain\n L room\nCOLUMNS\n a gain 3 room 2\n b gain 1 room 1\n"
         "RHS\n rhs room 4\nBOUNDS\n LO bnd a 0.5\nENDATA\n"
     )
+    (tmp_path / "a.mps").write_text(text)
     with pytest.warns(InputWarning, match="shifted"):
-        write_instance(parse_instance(text.encode(), "a.mps"), tmp_path / "a.h5")
+        sdpcli.write(sdpcli.read(tmp_path / "a.mps"), tmp_path / "a.h5")
     read = read_instance(tmp_path / "a.h5")
     (packing,), (covering,) = read.packing, read.covering
     mu = min(
@@ -137,4 +139,4 @@ def test_converting_keeps_the_objective_and_says_what_x_means(tmp_path):
         for unit in np.eye(2)
     )
     assert read.objective.value(mu) == pytest.approx(6)
-    assert (read.labels, read.objective.governs_eps, read.file_variables) == (["a", "b"], True, None)
+    assert (read.labels, read.objective.governs_eps, type(read)) == (["a", "b"], True, sdpcli.Instance)

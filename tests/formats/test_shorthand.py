@@ -11,12 +11,12 @@ import scipy.io
 import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
+from sdpcli.base.arrays import to_dense
+from sdpcli.base.errors import InputError, InputWarning
 from sdpcli.formats.instances import matlab
 from sdpcli.formats.instances.files import read_instance
 from sdpcli.formats.instances.hdf5 import read_range
 from sdpcli.formats.instances.shorthand import from_arrays
-from sdpcli.model.arrays import to_dense
-from sdpcli.model.errors import InputError, InputWarning
 from tests.formats.stored import OUTER, matrices_of
 
 pytestmark = pytest.mark.filterwarnings("error")

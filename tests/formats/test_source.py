@@ -11,10 +11,10 @@ import threading
 
 import pytest
 
+from sdpcli.base.errors import InputError, InputWarning
+from sdpcli.base.text import printable, quoted
 from sdpcli.formats.instances.files import read_instance
 from sdpcli.formats.io import limits, source
-from sdpcli.model.errors import InputError, InputWarning
-from sdpcli.model.text import printable, quoted
 from tests.formats.stored import write_design
 
 TEXT = "name,größe\n1,2\n"

@@ -3,8 +3,8 @@
 import numpy as np
 from hypothesis import strategies as st
 
+from sdpcli.engines.primal_dual.matrices import SparseRows
 from sdpcli.kernels import dense, sparse
-from sdpcli.solver.engines.primal_dual.matrices import SparseRows
 from tests.kernels.support import COLUMNS, SIZES, TYPES, assert_close, for_any, scattered
 
 

@@ -5,11 +5,11 @@ import pytest
 import scipy.sparse as sp
 from scipy.special import chdtr
 
-from sdpcli.apps.spectra import definite_solver
+from sdpcli.apps.numerics.spectra import definite_solver
 from sdpcli.linalg.conjugate_gradients import Relaxed
 from sdpcli.linalg.lanczos import Lanczos, least_overlap, relative_error, steps_needed
 from sdpcli.linalg.nullspace import kernel
-from sdpcli.model.definite import matrix_defect
+from sdpcli.model.validation.definite import matrix_defect
 from tests.kernels.support import diagonal_places
 from tests.verify.cases import cycle, hypercube
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from sdpcli.model import arrays
-from sdpcli.model.arrays import to_dense
+from sdpcli.base import arrays
+from sdpcli.base.arrays import to_dense
 from tests.verify.cases import KINDS, as_kind, gaussian
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sdpcli.model.arrays import to_dense
-from sdpcli.model.checks import checked
-from sdpcli.model.errors import InputError, InputWarning
+from sdpcli.base.arrays import to_dense
+from sdpcli.base.errors import InputError, InputWarning
 from sdpcli.model.instance import Instance
-from sdpcli.model.places import numbered
+from sdpcli.model.validation.checks import checked
+from sdpcli.model.validation.places import numbered
 from tests.verify.cases import as_kind, total
 
 

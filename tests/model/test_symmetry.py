@@ -5,10 +5,10 @@ import pytest
 import scipy.sparse as sp
 
 from sdpcli.apps import precondition
+from sdpcli.base.errors import InputError
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, SparseBlock
-from sdpcli.model.canonical import canonical
-from sdpcli.model.errors import InputError
-from sdpcli.model.places import numbered
+from sdpcli.model.validation.canonical import canonical
+from sdpcli.model.validation.places import numbered
 
 PLACE = numbered("covering", 0, 0)
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from sdpcli.engines.paper.algorithm import Constants, Run
+from sdpcli.engines.paper.choice import choose_oracles
+from sdpcli.engines.paper.form import standard_form
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock
 from sdpcli.model.instance import Instance
-from sdpcli.solver.paper.algorithm import Constants, Run
-from sdpcli.solver.paper.choice import choose_oracles
-from sdpcli.solver.paper.form import standard_form
 
 
 def dense(packing, covering):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from sdpcli.solver.paper import approximations as approx
+from sdpcli.engines.paper import approximations as approx
 
 
 @pytest.mark.parametrize("bound", [0.0, 0.3, 20.0, 3000.0])

@@ -5,12 +5,12 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import to_dense
+from sdpcli.base.arrays import to_dense
+from sdpcli.base.errors import InputError
+from sdpcli.engines.paper import pieces
+from sdpcli.engines.paper.form import DENSE_SIZE, standard_form
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Instance
-from sdpcli.solver.paper import pieces
-from sdpcli.solver.paper.form import DENSE_SIZE, standard_form
 from tests.paper.support import dense, random_matrices
 
 VARIABLES = 7

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import logsumexp
 
 from benchmarks.planted import planted_matrices
-from sdpcli.solver.paper.algorithm import Ending
+from sdpcli.engines.paper.algorithm import Ending
 from tests.paper.support import as_matrices, dense, gradient, random_matrices, start
 
 EPS = 1 / 20

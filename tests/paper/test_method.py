@@ -8,15 +8,15 @@ import pytest
 import scipy.sparse as sp
 
 from benchmarks.planted import planted, planted_matrices
+from sdpcli.base.errors import InputError
+from sdpcli.engines.paper import choice, method
+from sdpcli.engines.paper.algorithm import Ending, Run
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Instance
+from sdpcli.search.progress import Hooks
+from sdpcli.search.search import Search
+from sdpcli.search.settings import Settings
 from sdpcli.solver.driver import solve
-from sdpcli.solver.paper import choice, method
-from sdpcli.solver.paper.algorithm import Ending, Run
-from sdpcli.solver.progress import Hooks
-from sdpcli.solver.search import Search
-from sdpcli.solver.settings import Settings
 from sdpcli.verify import verify
 from tests.paper.support import dense, random_matrices
 

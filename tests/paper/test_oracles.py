@@ -5,14 +5,14 @@ import pytest
 import scipy.sparse as sp
 from scipy.special import logsumexp
 
+from sdpcli.base.errors import InputError
+from sdpcli.engines.paper import choice, pieces, sketch
+from sdpcli.engines.paper.approximations import probes_needed
+from sdpcli.engines.paper.form import standard_form
+from sdpcli.engines.paper.oracle import COVERING, PACKING, DirectSum, EigenOracle, RowsOracle
+from sdpcli.engines.paper.sketch import PolynomialOracle, RationalOracle
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Instance
-from sdpcli.solver.paper import choice, pieces, sketch
-from sdpcli.solver.paper.approximations import probes_needed
-from sdpcli.solver.paper.form import standard_form
-from sdpcli.solver.paper.oracle import COVERING, PACKING, DirectSum, EigenOracle, RowsOracle
-from sdpcli.solver.paper.sketch import PolynomialOracle, RationalOracle
 from tests.paper.support import as_matrices, dense, gradient, random_matrices
 
 EPS = 1 / 20

@@ -7,13 +7,14 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import to_dense
 from sdpcli.formats.instances.files import parse_instance
 from sdpcli.formats.instances.sdpa import write_sdpa
-from sdpcli.model.arrays import to_dense
+from sdpcli.instances import public
 
 
 def parsed(text, name, **options):
-    return parse_instance(text.encode(), name, **options)
+    return public(parse_instance(text.encode(), name, **options))
 
 
 def matrices(block):

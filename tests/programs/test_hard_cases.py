@@ -11,13 +11,14 @@ import scipy.sparse as sp
 
 import sdpcli
 from benchmarks import random_programs
+from sdpcli import api
+from sdpcli.base.precision import accurate_residual
+from sdpcli.engines.conic import Inside, stage
 from sdpcli.linalg.sums import summing_to_zero
-from sdpcli.model.objective import Objective
-from sdpcli.model.precision import accurate_residual
-from sdpcli.programs import finishing, solving
-from sdpcli.programs.bracket import Bracket
-from sdpcli.solver.progress import Hooks
-from sdpcli.solver.settings import Settings
+from sdpcli.search.bracket import Bracket
+from sdpcli.search.progress import Hooks
+from sdpcli.search.settings import Settings
+from sdpcli.verify.program.checker import ProgramChecker
 from tests.programs.reference import lp, parsed, rows, sdpa_text
 
 MATRIX = np.array([[[0.0, 0], [0, 0]], [[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]])
@@ -92,9 +93,9 @@ def test_a_point_that_nearly_meets_the_rows_is_moved_inside(capped):
     cut = np.array([[[1.0, -1], [-1, 1]], [[1, 0], [0, 0]], [[0, 0], [0, 1]]])
     row = (-5, -1, -1) if capped else (0, 1, 1)
     program = parsed(sdpa_text([1, 1], [cut, rows(row)]), "f").program
-    bracket = Bracket(program, Objective(), Settings(problem="optimize", eps=0.01))
+    bracket = Bracket(program, Settings(problem="optimize", eps=0.01), ProgramChecker(program))
     assert bracket.offer_point(np.full(2, 2 - 1e-10)) and not bracket.point.exact
-    finishing.Finisher(bracket, lambda: None).find_room()
+    Inside(bracket, lambda: None).attempt()
     assert bracket.point.exact and 4 <= bracket.high < 4 + 1e-6
 
 
@@ -119,7 +120,7 @@ def test_a_stop_keeps_what_the_interior_point_method_has_reached():
 @pytest.mark.parametrize("engines_first", [False, True])
 def test_no_snapshot_is_worse_than_one_before_it(engines_first, monkeypatch):
     if engines_first:
-        monkeypatch.setattr(finishing, "QUICK_ENTRIES", 0)
+        monkeypatch.setattr(stage, "QUICK_ENTRIES", 0)
     (instance, _), takers, taken = bisection(12), [], []
     start = sdpcli.optimize(instance, 0.05)
 
@@ -128,7 +129,7 @@ def test_no_snapshot_is_worse_than_one_before_it(engines_first, monkeypatch):
             taken.append(takers[0]())
 
     hooks = Hooks(snapshots=takers.append, progress=watch)
-    last = solving.solve(instance, Settings(problem="optimize", eps=1e-6), hooks, start)
+    last = api.solve(instance, Settings(problem="optimize", eps=1e-6), hooks, start)
     lows, highs = np.array([(each.objective.lower, each.objective.upper) for each in (start, *taken, last)]).T
     assert len(takers) == 1 and len(taken) > 3
     assert np.diff(lows).min() >= -1e-9 and np.diff(highs).max() <= 0
@@ -167,8 +168,8 @@ def test_lps_are_proved_where_long_double_is_double(tmp_path):
         costs = dict(zip(names, rng.uniform(1, 10, width), strict=True))
         (tmp_path / f"{seed}.mps").write_text(lp(costs, table))
     script = f"""
-import pathlib, numpy, sdpcli, sdpcli.model.precision
-assert sdpcli.model.precision.WIDEST is numpy.float64
+import pathlib, numpy, sdpcli, sdpcli.base.precision
+assert sdpcli.base.precision.WIDEST is numpy.float64
 for path in pathlib.Path({str(tmp_path)!r}).iterdir():
     certificate = sdpcli.optimize(path, 1e-10)
     print(certificate.status, sdpcli.verify(certificate).assurance)

@@ -7,7 +7,7 @@ import warnings
 import pytest
 
 import sdpcli
-from sdpcli.model.errors import InputError, InputWarning
+from sdpcli.base.errors import InputError, InputWarning
 from tests.cli.running import invoke
 from tests.programs.reference import parsed, value
 

@@ -12,7 +12,7 @@ import sdpcli
 from sdpcli.formats.instances.files import read_instance
 from sdpcli.formats.instances.mps import records
 
-pytestmark = pytest.mark.filterwarnings("ignore::sdpcli.model.errors.InputWarning", "ignore:::pulp")
+pytestmark = pytest.mark.filterwarnings("ignore::sdpcli.base.errors.InputWarning", "ignore:::pulp")
 
 
 @dataclass
@@ -102,7 +102,7 @@ def test_the_file_has_the_optimum_of_the_model(name, tmp_path, monkeypatch):
     for seed in range(40):
         lp = drawn(seed)
         offset, expected = write(lp, path, **options), optimum(lp)
-        program = read_instance(path, reduce=False).program
+        program = read_instance(path)
         assert (program.variables, program.maximise) == (len(lp.costs), lp.maximise)
         assert program.integers == lp.integer.sum() * options.get("mip", True)
         matrix, right = program.linear

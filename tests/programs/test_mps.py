@@ -3,8 +3,8 @@
 import pytest
 
 import sdpcli
+from sdpcli.base.errors import InputError, InputWarning
 from sdpcli.formats.instances.mps import looks_like
-from sdpcli.model.errors import InputError, InputWarning
 from tests.programs.reference import optimum, parsed, value
 
 # min x + 3 y with 2 x + y >= 4

@@ -5,8 +5,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from sdpcli.model.arrays import to_dense
-from sdpcli.model.errors import InputError
+from sdpcli.base.arrays import to_dense
+from sdpcli.base.errors import InputError
 from tests.programs.reference import matrices, minimise, optimum, parsed, rows, sdpa_text
 
 COUNT, SIZE = 4, 3

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import sdpcli
+from sdpcli.formats.instances.files import parse_instance
 from sdpcli.model.certificate import Multipliers
 from sdpcli.model.objective import ObjectiveBounds
+from sdpcli.verify import verify
 from sdpcli.verify.program.dual import shown
 from tests.cli.running import invoke
 from tests.programs.reference import parsed, rows, sdpa_text
@@ -67,8 +69,8 @@ def test_other_blocks_imply_no_multiplier(change, tmp_path):
     false = replace(
         certificate, objective=ObjectiveBounds("min", -2.3, np.inf), x=None, upper=None, status="stopped"
     )
-    assert sdpcli.verify(false, parsed(CUTS["entries"], "f", reduce=False)).valid
-    assert sdpcli.verify(false, parsed(cut(matrix), "f", reduce=False)).valid is False
+    assert verify(false, parse_instance(CUTS["entries"].encode(), "f")).valid
+    assert verify(false, parse_instance(cut(matrix).encode(), "f")).valid is False
     assert second_opinion(false, cut(matrix), tmp_path) is None
 
 

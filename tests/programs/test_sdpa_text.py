@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from sdpcli.base.errors import InputError, InputWarning
 from sdpcli.formats.instances.sdpa import looks_like
-from sdpcli.model.errors import InputError, InputWarning
 from tests.programs.reference import assert_same, matrices, parsed
 
 PLAIN = """\

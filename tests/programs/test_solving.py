@@ -10,7 +10,8 @@ import pytest
 
 import sdpcli
 from benchmarks import random_programs
-from sdpcli.programs import conic, finishing
+from sdpcli.engines.conic import path as conic
+from sdpcli.engines.conic import stage
 from tests.cli.running import invoke
 from tests.formats.test_certificates import SCHEMA
 from tests.programs.reference import lp, minimise, parsed, rows, sdpa_text
@@ -106,7 +107,7 @@ FILES = {
 @pytest.mark.parametrize("engines_first", [False, True])
 def test_the_bracket_holds_the_optimum_of_the_file(name, engines_first, tmp_path, monkeypatch):
     if engines_first:
-        monkeypatch.setattr(finishing, "QUICK_ENTRIES", 0)
+        monkeypatch.setattr(stage, "QUICK_ENTRIES", 0)
     text, optimum, assurance = FILES[name]
     (path := tmp_path / "file").write_text(text)
     sdpcli.write(sdpcli.optimize(sdpcli.read(path, nonnegative="design" in name), 0.01), tmp_path / "c.json")
@@ -134,7 +135,7 @@ def test_random_files_against_linprog_and_clarabel(kind, first, tmp_path):
 @pytest.mark.parametrize("demand", [0, 0.5])
 def test_a_large_design_with_an_equality_and_a_demand(demand, monkeypatch):
     monkeypatch.setattr(conic, "ALL_UP_TO", 60)
-    monkeypatch.setattr(finishing, "QUICK_ENTRIES", 0)
+    monkeypatch.setattr(stage, "QUICK_ENTRIES", 0)
     points = np.linspace(-1, 1, 201)
     costs, stacks = design(points, np.r_[demand, points > 0.2, 0])
     instance = parsed(sdpa_text(costs, stacks), "f", nonnegative=True)

@@ -12,10 +12,10 @@ import scipy.sparse as sp
 
 import sdpcli
 from benchmarks import random_programs
-from sdpcli.formats.instances.reduction import recognise
 from sdpcli.model.objective import ObjectiveBounds
+from sdpcli.search.settings import Settings
 from sdpcli.solver import driver
-from sdpcli.solver.settings import Settings
+from sdpcli.transforms.conic import recognise
 from tests.cli.running import invoke
 from tests.conftest import ROOT
 from tests.programs.reference import lp, parsed, rows, sdpa_text
@@ -56,9 +56,10 @@ def test_a_broken_reduction_proves_nothing_false(text, fault, monkeypatch):
 
     def broken(program, reading):
         if fault == "offset":
-            instance = assemble(program, reading)
-            return replace(instance, objective=replace(instance.objective, offset=1.0))
-        return replace(assemble(fault(program), reading), program=program)
+            reduced = assemble(program, reading)
+            shifted = replace(reduced.problem.objective, offset=1.0)
+            return replace(reduced, problem=replace(reduced.problem, objective=shifted))
+        return assemble(fault(program), reading)
 
     monkeypatch.setattr(recognise, "assemble", broken)
     instance = parsed(text, "f")

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from sdpcli.base.errors import InputError
 from sdpcli.formats.instances.mps import write_mps
 from sdpcli.formats.instances.sdpa import expand
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
-from sdpcli.model.checks import checked
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Instance
 from sdpcli.model.objective import Objective
+from sdpcli.model.validation.checks import checked
 from tests.programs.reference import assert_same, parsed, value, written
 
 COUNT = 6

@@ -4,8 +4,8 @@ import pytest
 
 from sdpcli.backends import pencils
 from sdpcli.backends.choice import choose
-from sdpcli.solver.engines.interior import InteriorPoint
-from sdpcli.solver.engines.multipliers import MultiplierMethod
+from sdpcli.engines.interior import InteriorPoint
+from sdpcli.engines.multipliers import MultiplierMethod
 
 
 @pytest.fixture(params=["interior point", "dense", "sketched", "sketched, iterative"])

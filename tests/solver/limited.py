@@ -6,7 +6,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import to_dense
+from sdpcli.base.arrays import to_dense
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.instance import Instance
 

@@ -3,19 +3,19 @@
 import numpy as np
 import scipy.sparse as sp
 
-import sdpcli
 from sdpcli.backends.pencil import MatrixPencil
+from sdpcli.engines.multipliers import MultiplierMethod
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
-from sdpcli.model.checks import checked
 from sdpcli.model.instance import Instance
+from sdpcli.model.validation.checks import checked
+from sdpcli.search.settings import Settings
 from sdpcli.solver.driver import solve
-from sdpcli.solver.engines.multipliers import MultiplierMethod
-from sdpcli.solver.settings import Settings
+from sdpcli.verifying import verified
 from tests.verify.cases import covering, cycle, hypercube, packing
 
 
 def proved(instance, certificate, status="optimal"):
-    verdict = sdpcli.verify(certificate, instance)
+    verdict = verified(certificate, instance)
     assert (certificate.status, verdict.valid, verdict.assurance) == (status, True, "proved"), verdict
     return certificate
 

@@ -6,9 +6,9 @@ import scipy.sparse as sp
 
 import sdpcli
 from sdpcli.backends import tuning
+from sdpcli.engines.multipliers import penalties
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.instance import Instance
-from sdpcli.solver.engines.multipliers import penalties
 from tests.solver.support import CLOSED_FORMS, connectivity, polynomial_design, proved, run, solved
 from tests.verify.cases import KINDS, as_kind, covering, gaussian, hypercube, incidence, total
 

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 import sdpcli
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
-from sdpcli.model.checks import checked
 from sdpcli.model.instance import Instance
-from sdpcli.solver.presolve.transforms import rescaled
+from sdpcli.model.validation.checks import checked
+from sdpcli.transforms.presolve.blocks import rescaled
 from tests.solver.support import connectivity, proved, solved
 from tests.verify.cases import KINDS, as_kind, covering, cycle, gaussian, packing, total
 

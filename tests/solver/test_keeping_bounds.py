@@ -7,13 +7,13 @@ import pytest
 
 from sdpcli.backends.dense import DensePencil
 from sdpcli.backends.pencils import Backends
-from sdpcli.solver.certify.claims import Point
+from sdpcli.certify.claims import Point
+from sdpcli.engines.engine import Ending, Engine
+from sdpcli.engines.multipliers import MultiplierMethod, tuning
+from sdpcli.search.progress import Hooks
+from sdpcli.search.search import Search
+from sdpcli.search.settings import Settings
 from sdpcli.solver.driver import solve
-from sdpcli.solver.engines.engine import Ending, Engine
-from sdpcli.solver.engines.multipliers import MultiplierMethod, tuning
-from sdpcli.solver.progress import Hooks
-from sdpcli.solver.search import Search
-from sdpcli.solver.settings import Settings
 from tests.solver.support import CLOSED_FORMS, proved, run
 from tests.solver.test_plan import Hasty
 

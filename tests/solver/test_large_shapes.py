@@ -8,15 +8,15 @@ import scipy.sparse as sp
 from sdpcli.backends import tuning
 from sdpcli.backends.choice import choose
 from sdpcli.backends.dense import DensePencil, share_sums
+from sdpcli.base.arrays import to_dense
+from sdpcli.engines.interior import InteriorPoint
+from sdpcli.engines.lowrank import LowRank
+from sdpcli.engines.multipliers import MultiplierMethod
 from sdpcli.linalg.tall import Tall
-from sdpcli.model.arrays import to_dense
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
-from sdpcli.model.checks import checked
 from sdpcli.model.instance import Instance
-from sdpcli.solver.engines.interior import InteriorPoint
-from sdpcli.solver.engines.lowrank import LowRank
-from sdpcli.solver.engines.multipliers import MultiplierMethod
-from sdpcli.solver.presolve import joining
+from sdpcli.model.validation.checks import checked
+from sdpcli.transforms.presolve import joining
 from tests.solver.support import (
     CLOSED_FORMS,
     polynomial_design,
@@ -43,7 +43,7 @@ def sensors(kind, blocks=40, variables=30):
 @pytest.mark.parametrize("kind", ["dense", "sparse", "factored"])
 def test_joined_blocks_hold_the_same_numbers(kind):
     given = checked(sensors(kind))
-    (joined,), x = joining.Joined(given).instance.covering, np.linspace(1, 2, given.variables)
+    (joined,), x = joining.Join(given).after.covering, np.linspace(1, 2, given.variables)
     for member in (lambda block: block.combine(x), lambda block: block.bound_matrix()):
         expected = la.block_diag(*(to_dense(member(block)) for block in given.covering))
         assert to_dense(member(joined)) == pytest.approx(expected)
@@ -51,7 +51,7 @@ def test_joined_blocks_hold_the_same_numbers(kind):
 
 @pytest.mark.parametrize("covering", [False, True])
 def test_tiles_find_the_top(covering):
-    (block,) = joining.Joined(checked(sensors("factored"))).instance.covering
+    (block,) = joining.Join(checked(sensors("factored"))).after.covering
     pencil, x = choose(block).pencil(block, covering, np.random.default_rng(0)), np.linspace(1, 2, 30)
     pencil.load(x)
     top = 1 / spectrum(block, x)[0] if covering else spectrum(block, x)[-1]

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import sdpcli
+from sdpcli.certify import projection
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.instance import Instance
-from sdpcli.solver.certify import projection
 from tests.solver.limited import ROOMY, TIGHT, limited, optimum
 from tests.solver.support import proved, run
 

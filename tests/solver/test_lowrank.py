@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from sdpcli.formats.instances.files import read_instance
+import sdpcli
+from sdpcli.base.arrays import to_dense
+from sdpcli.certify.bounds import witness_bound
+from sdpcli.engines.lowrank import LowRank, schedule
+from sdpcli.engines.lowrank.eigenvalue_bound import EigenvalueBound
 from sdpcli.kernels.threads import using_threads
-from sdpcli.model.arrays import to_dense
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
 from sdpcli.model.instance import Instance
-from sdpcli.solver.certify.bounds import witness_bound
+from sdpcli.search.search import Search
+from sdpcli.search.settings import Settings
+from sdpcli.search.stopping import Stopped
 from sdpcli.solver.driver import solve
-from sdpcli.solver.engines.lowrank import LowRank, schedule
-from sdpcli.solver.engines.lowrank.eigenvalue_bound import EigenvalueBound
-from sdpcli.solver.search import Search
-from sdpcli.solver.settings import Settings
-from sdpcli.solver.stopping import Stopped
 from sdpcli.verify import verify
 
 
@@ -237,7 +237,7 @@ def test_a_stopped_solve_leaves_both_bounds(sweeps):
 
 
 def test_a_long_solve_confirms_points_on_the_way(monkeypatch):
-    monkeypatch.setattr("sdpcli.solver.engines.lowrank.tuning.LONG_WORK", 1.0)
+    monkeypatch.setattr("sdpcli.engines.lowrank.tuning.LONG_WORK", 1.0)
     problem = instance(cut_bound(random_graph(1000, 2500)))
     search = Search(problem, Settings(eps=1e-6, max_iterations=33))
     with pytest.raises(Stopped):
@@ -246,7 +246,7 @@ def test_a_long_solve_confirms_points_on_the_way(monkeypatch):
 
 
 def test_a_narrow_factor_is_widened(monkeypatch):
-    monkeypatch.setattr("sdpcli.solver.engines.lowrank.first_rank", lambda size, eps: 2)
+    monkeypatch.setattr("sdpcli.engines.lowrank.first_rank", lambda size, eps: 2)
     assert solved(instance(cut_bound(random_graph(400, 4000)))).claims.witness.covering[0].shape[1] > 4
 
 
@@ -308,7 +308,7 @@ def test_a_good_point_to_start_from_needs_no_repair():
     [("mcp250-1", 317.2643), ("mcp500-1", 598.1485), ("maxG11", 629.1648), ("qpG11", 2448.659)],
 )
 def test_published_optima(shared, name, optimum):
-    certificate, _ = certified(read_instance(shared / "data" / "sdplib" / f"{name}.dat-s"), eps=1e-4)
+    certificate, _ = certified(sdpcli.read(shared / "data" / "sdplib" / f"{name}.dat-s"), eps=1e-4)
     assert certificate.solver.detail.startswith("low-rank")
     assert certificate.objective.lower <= optimum <= certificate.objective.upper
 
@@ -350,7 +350,7 @@ def test_the_bound_stays_above_an_eigenvalue_that_lanczos_has_not_found(seed):
 
 
 def test_a_long_matrix_with_fewer_columns_gives_the_same_bound(monkeypatch):
-    monkeypatch.setattr("sdpcli.solver.engines.lowrank.tuning.CACHED_ROWS", 1)
+    monkeypatch.setattr("sdpcli.engines.lowrank.tuning.CACHED_ROWS", 1)
     top = EigenvalueBound(cycle(9), np.full(9, -0.5), np.random.default_rng(0))
     assert top.advance(5, lambda: None) == pytest.approx(1.5)
 

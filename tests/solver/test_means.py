@@ -10,13 +10,13 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 import sdpcli
-from sdpcli.model.arrays import to_dense
+from sdpcli.base.arrays import to_dense
+from sdpcli.engines.interior import InteriorPoint
+from sdpcli.engines.newton import Newton, tuning
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.certificate import Witness
-from sdpcli.model.checks import checked
 from sdpcli.model.instance import Instance
-from sdpcli.solver.engines.interior import InteriorPoint
-from sdpcli.solver.engines.newton import Newton, tuning
+from sdpcli.model.validation.checks import checked
 from tests.solver.support import proved, run, solved
 from tests.verify.cases import KINDS, as_kind, claim, covering, total
 

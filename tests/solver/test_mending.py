@@ -10,21 +10,21 @@ from scipy.optimize import linprog
 from sdpcli.backends import tuning
 from sdpcli.backends.choice import choose
 from sdpcli.backends.sketched import FactorisedPencil
+from sdpcli.base.arrays import to_dense
+from sdpcli.certify.bounds import Masses, least_ratio, prices, witness_bound
+from sdpcli.engines.interior import InteriorPoint
+from sdpcli.engines.multipliers import MultiplierMethod
+from sdpcli.engines.multipliers.caps import Caps
+from sdpcli.engines.multipliers.mending import mended
+from sdpcli.engines.multipliers.penalties import MatrixPenalty
+from sdpcli.engines.multipliers.sides import SidePair, side_of
 from sdpcli.linalg.conjugate_gradients import Relaxed
 from sdpcli.linalg.tall import Tall
-from sdpcli.model.arrays import to_dense
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.certificate import Witness
-from sdpcli.model.checks import checked
 from sdpcli.model.instance import Instance
-from sdpcli.solver.certify.bounds import Masses, least_ratio, prices, witness_bound
-from sdpcli.solver.engines.interior import InteriorPoint
-from sdpcli.solver.engines.multipliers import MultiplierMethod
-from sdpcli.solver.engines.multipliers.caps import Caps
-from sdpcli.solver.engines.multipliers.mending import mended
-from sdpcli.solver.engines.multipliers.penalties import MatrixPenalty
-from sdpcli.solver.engines.multipliers.sides import SidePair, side_of
-from sdpcli.solver.presolve.joining import Joined
+from sdpcli.model.validation.checks import checked
+from sdpcli.transforms.presolve.joining import Join
 from tests.backends.test_backends import BACKENDS, example
 from tests.kernels.support import diagonal_places
 from tests.solver.support import connectivity, proved_despite_low_tops, solved, watch_precision
@@ -96,7 +96,7 @@ def scattered_tiles():
     rng = np.random.default_rng(3)
     seen = rng.random((40, 200, 1)) < 0.06
     blocks = (FactoredBlock(sp.csr_array(rng.normal(size=(200, 2)) * mask)) for mask in seen)
-    return Joined(checked(Instance((DiagonalBlock(np.ones((1, 200))),), tuple(blocks)))).instance
+    return Join(checked(Instance((DiagonalBlock(np.ones((1, 200))),), tuple(blocks)))).after
 
 
 @pytest.mark.parametrize("build", [lambda: capped(False), scattered_tiles], ids=["caps", "tiles"])
@@ -116,7 +116,7 @@ def test_a_fitted_point_keeps_to_its_tops_and_is_better(build):
 
 
 def test_every_back_end_multiplies_by_a_sum_and_keeps_its_point():
-    (tiled,), rng = Joined(checked(sensors("factored"))).instance.covering, np.random.default_rng(0)
+    (tiled,), rng = Join(checked(sensors("factored"))).after.covering, np.random.default_rng(0)
     for block, backend in [(tiled, None), *((example("ignore", 30), name) for name in BACKENDS)]:
         pencil = choose(block, only=backend).pencil(block, True, rng)
         (x, weights), part = rng.uniform(1, 2, (2, block.variables)), rng.normal(size=(block.size, 3))

@@ -3,17 +3,21 @@
 import numpy as np
 import pytest
 
-from sdpcli.model import memory
+import sdpcli
+from sdpcli.base import memory
+from sdpcli.engines.engine import Ending
+from sdpcli.engines.interior import InteriorPoint
+from sdpcli.engines.lowrank import LowRank
+from sdpcli.engines.multipliers import MultiplierMethod
+from sdpcli.engines.primal_dual import PrimalDual
+from sdpcli.engines.simplex import Simplex
+from sdpcli.search.incumbent import Incumbent
+from sdpcli.search.progress import Hooks
+from sdpcli.search.search import Search
+from sdpcli.search.settings import Settings
 from sdpcli.solver.driver import solve
-from sdpcli.solver.engines.engine import Ending
-from sdpcli.solver.engines.interior import InteriorPoint
-from sdpcli.solver.engines.lowrank import LowRank
-from sdpcli.solver.engines.multipliers import MultiplierMethod
-from sdpcli.solver.engines.primal_dual import PrimalDual
-from sdpcli.solver.engines.simplex import Simplex
 from sdpcli.solver.plan import plan
-from sdpcli.solver.search import Search
-from sdpcli.solver.settings import Settings
+from sdpcli.transforms.transform import Chain
 from tests.solver.limited import limited, optimum
 from tests.solver.support import CLOSED_FORMS, polynomial_design, proved, solved
 from tests.solver.test_lowrank import cut_bound, cycle
@@ -42,11 +46,22 @@ class Hasty(MultiplierMethod):
     ],
 )
 def test_the_order_of_the_engines(instance, engines):
-    assert [type(engine) for engine in plan(Search(instance, Settings()))] == engines
+    assert sdpcli.width(instance).plan == tuple(engine.name for engine in engines)
+
+
+@pytest.mark.parametrize("cap", [" UP b x 1\n", ""])
+def test_width_names_the_engine_that_solves_a_file(cap, tmp_path):
+    path = tmp_path / "f.mps"
+    columns = " x cost 1 r 2\n y cost 3 r 1\n"
+    path.write_text(f"NAME\nROWS\n N cost\n G r\nCOLUMNS\n{columns}RHS\n rhs r 4\nBOUNDS\n{cap}ENDATA\n")
+    report = sdpcli.width(path)
+    assert report.method == report.plan[0] == sdpcli.optimize(path).solver.detail
+    assert report.method == ("simplex" if cap else "interior point")
 
 
 def test_the_interior_point_engine_is_left_out_far_beyond_the_time_limit():
-    engines = plan(Search(polynomial_design(4, 1000), Settings(time_limit=1e-3)))
+    incumbent = Incumbent(Chain(polynomial_design(4, 1000)), Settings(time_limit=1e-3), Hooks())
+    engines = list(plan(incumbent, (), None))
     assert InteriorPoint not in map(type, engines) and type(engines[-1]) is MultiplierMethod
 
 

@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
-from sdpcli.model.arrays import to_dense
+from sdpcli.base.arrays import to_dense
+from sdpcli.certify.bounds import witness_bound
+from sdpcli.certify.claims import Point
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
-from sdpcli.model.checks import checked
 from sdpcli.model.instance import Instance
-from sdpcli.solver.certify.bounds import witness_bound
-from sdpcli.solver.certify.claims import Point
-from sdpcli.solver.presolve.free import FreeVariables
-from sdpcli.solver.presolve.realify import Realify
-from sdpcli.solver.presolve.restriction import DropRows, DropVariables
-from sdpcli.solver.presolve.run import presolve
-from sdpcli.solver.presolve.scaling import Scaling
+from sdpcli.model.validation.checks import checked
+from sdpcli.transforms.presolve.free import FreeVariables
+from sdpcli.transforms.presolve.realify import Realify
+from sdpcli.transforms.presolve.restriction import DropRows, DropVariables
+from sdpcli.transforms.presolve.run import presolve
+from sdpcli.transforms.presolve.scaling import Scaling
 from tests.solver.support import solved
 
 
@@ -55,15 +55,15 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_a_step_keeps_the_optimum_and_lifts_both_bounds(name):
     packing, covering, kind, left, optimum = CASES[name]
-    reduction = presolved(packing, covering).reduction
-    assert type(reduction.steps[0]) is kind
+    reduction = presolved(packing, covering).chain
+    assert type(reduction.transforms[0]) is kind
     assert (reduction.problem.variables, reduction.problem.covering[0].size) == left
 
     inner = solved(reduction.problem, optimum / reduction.unit, 1e-4)
-    assert witness_bound(reduction.instance, reduction.lift_witness(inner.witness)) == pytest.approx(
+    assert witness_bound(reduction.given, reduction.undo_witness(inner.witness)) == pytest.approx(
         optimum, rel=1e-3
     )
-    point = reduction.lift_point(Point(inner.x, inner.upper), 1e-6)
+    point = reduction.undo_point(Point(inner.x, inner.upper), 1e-6)
     assert point.upper == pytest.approx(optimum, rel=1e-3)
     assert (packing.matrix @ point.x <= point.upper * packing.bound_diagonal()).all()
     assert (
@@ -74,11 +74,11 @@ def test_a_step_keeps_the_optimum_and_lifts_both_bounds(name):
 
 
 def test_ordinary_data_is_left_alone():
-    assert presolved(COST, PAIR).reduction.steps == ()
+    assert presolved(COST, PAIR).chain.transforms == ()
 
 
 def test_nothing_remains_if_free_variables_cover_everything():
-    assert presolved(rows([0, 0]), PAIR).reduction.problem.covering == ()
+    assert presolved(rows([0, 0]), PAIR).chain.problem.covering == ()
 
 
 def test_a_direction_that_nothing_covers_is_found():

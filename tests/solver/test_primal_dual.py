@@ -9,18 +9,18 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from sdpcli.formats.instances.files import read_instance
+import sdpcli
+from sdpcli.engines.primal_dual import PrimalDual, tuning
+from sdpcli.engines.primal_dual.matrices import DenseRows, SparseRows, TwoWay
+from sdpcli.engines.primal_dual.repair import cover, fill_up_to, pack
+from sdpcli.engines.simplex import Simplex
 from sdpcli.kernels.threads import THREADED_WORK, using_threads
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.instance import Instance
+from sdpcli.search.progress import Hooks
+from sdpcli.search.search import Search
+from sdpcli.search.settings import Settings
 from sdpcli.solver import driver
-from sdpcli.solver.engines.primal_dual import PrimalDual, tuning
-from sdpcli.solver.engines.primal_dual.matrices import DenseRows, SparseRows, TwoWay
-from sdpcli.solver.engines.primal_dual.repair import cover, fill_up_to, pack
-from sdpcli.solver.engines.simplex import Simplex
-from sdpcli.solver.progress import Hooks
-from sdpcli.solver.search import Search
-from sdpcli.solver.settings import Settings
 from sdpcli.verify import verify
 
 
@@ -350,7 +350,7 @@ def test_repair_meets_every_row_for_less_than_scaling(dense):
     assert (plain @ capped / level).min() >= 1 - 1e-9
 
 
-@pytest.mark.filterwarnings("ignore::sdpcli.model.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::sdpcli.base.errors.InputWarning")
 @pytest.mark.parametrize(
     ("name", "value", "most"),
     [
@@ -361,7 +361,7 @@ def test_repair_meets_every_row_for_less_than_scaling(dense):
     ],
 )
 def test_miplib_relaxations(shared, name, value, most):
-    certificate = solved(read_instance(shared / "data" / "orlib" / f"{name}.mps.gz"))
+    certificate = solved(sdpcli.read(shared / "data" / "orlib" / f"{name}.mps.gz"))
     assert certificate.status == "optimal"
     assert value / 1.02 <= certificate.objective.lower <= value * (1 + 1e-7)
     assert certificate.objective.upper <= 1.01 * value

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.instance import Instance
-from sdpcli.solver.presolve import renumbering
+from sdpcli.transforms.presolve import renumbering
 from tests.solver.support import run, solved
 from tests.verify.cases import cycle
 

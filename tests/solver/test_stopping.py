@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import sdpcli
-from sdpcli.model import memory
+from sdpcli.base import memory
+from sdpcli.engines import multipliers
 from sdpcli.model.blocks import FactoredBlock
-from sdpcli.solver.engines import multipliers
-from sdpcli.solver.progress import Hooks
+from sdpcli.search.progress import Hooks
 from tests.solver.support import CLOSED_FORMS, proved, run, solved
 from tests.verify.cases import covering
 

@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg as la
 
 import sdpcli
-from sdpcli.model.arrays import to_dense
+from sdpcli.base.arrays import to_dense
 from sdpcli.model.instance import Instance
 from tests.solver.support import CLOSED_FORMS, connectivity, solved
 from tests.verify.cases import KINDS, as_kind, cycle, gaussian, hypercube

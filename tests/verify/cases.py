@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import to_dense
+from sdpcli.base.arrays import to_dense
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
 from sdpcli.model.certificate import Certificate, Witness
 from sdpcli.model.instance import Instance

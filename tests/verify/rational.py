@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sdpcli.model.arrays import to_dense
+from sdpcli.base.arrays import to_dense
 
 
 def fractions(array):

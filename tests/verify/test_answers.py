@@ -13,8 +13,9 @@ import sdpcli
 from sdpcli.formats.instances import files
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.certificate import WholeAnswer
-from sdpcli.model.instance import Instance, Whole
+from sdpcli.model.instance import Instance
 from sdpcli.model.objective import Objective
+from sdpcli.model.positive import Whole
 from sdpcli.verify.answers import prove_answer
 from tests.formats.test_certificates import SCHEMA
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import to_dense
 from sdpcli.kernels.factor import SparseFactor
-from sdpcli.model.arrays import to_dense
 from sdpcli.model.directions import orthogonal
 from sdpcli.verify import terms
 from sdpcli.verify.balls import PRECISIONS, Ball

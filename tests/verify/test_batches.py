@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from sdpcli.formats.instances.files import read_instance
+from sdpcli.model import batches
 from sdpcli.model.blocks import DenseBlock
 from sdpcli.model.certificate import Multipliers, Witness
 from sdpcli.model.instance import Instance
-from sdpcli.verify import batches, verify
+from sdpcli.verify import verify
 from sdpcli.verify.balls import Ball
 from sdpcli.verify.program.dual import shown
 from sdpcli.verify.program.point import check_feasible
@@ -112,7 +113,7 @@ def test_a_file_of_many_blocks(tmp_path):
     for k, entry in enumerate(c, 1):
         lines += [f"0 {k} 1 2 {-entry}", f"{k} {k} 1 1 1", f"{k} {k} 2 2 1"]
     (path := tmp_path / "many.dat-s").write_text("\n".join(lines))
-    program = read_instance(path, reduce=False).program
+    program = read_instance(path)
     assert check_feasible(program, c * (1 + 1e-12)) == check_feasible(program, c) == PROVED
     (reason,) = check_feasible(program, c - 1e-3 * (c == 8)).reasons
     assert "block 8 is not" in reason

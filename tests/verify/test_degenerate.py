@@ -9,8 +9,8 @@ import scipy.sparse as sp
 
 import sdpcli
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock
-from sdpcli.model.checks import checked
 from sdpcli.model.instance import Instance
+from sdpcli.model.validation.checks import checked
 from sdpcli.verify import verify
 from tests.verify import cases
 from tests.verify.cases import KINDS, Streamed, as_kind, claim

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdpcli.apps import claims, rounding
 from sdpcli.apps.design.budgets import Budget
 from sdpcli.apps.design.candidates import GRID, computed, followed_by, satisfying
 from sdpcli.apps.design.criteria import CRITERIA, HEADROOM, mean_square
@@ -18,15 +17,17 @@ from sdpcli.apps.design.expressions import parse
 from sdpcli.apps.design.formula import right_side
 from sdpcli.apps.design.model import Model, ModelMatrix, model_matrix
 from sdpcli.apps.design.report import explain
+from sdpcli.apps.numerics import rounding
 from sdpcli.apps.observations import Observations, RowNames, chosen_columns, find, observations
-from sdpcli.formats.data.tables import Column, Table
-from sdpcli.model.arrays import Array
+from sdpcli.apps.reporting import claims
+from sdpcli.base.arrays import Array
+from sdpcli.base.errors import InputError
+from sdpcli.base.text import counted, quoted
+from sdpcli.formats.tables.read import Column, Table
 from sdpcli.model.blocks import FactoredBlock
-from sdpcli.model.checks import LEAST_MEAN_BOUND
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Application, Instance
 from sdpcli.model.objective import Objective
-from sdpcli.model.text import counted, quoted
+from sdpcli.model.validation.checks import LEAST_MEAN_BOUND
 
 __all__ = ["KIND", "Model", "Study", "build", "explain"]
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.apps.rounding import UNIT, is_short, product_error
-from sdpcli.model.arrays import Array
+from sdpcli.apps.numerics.rounding import UNIT, is_short, product_error
+from sdpcli.base.arrays import Array
 from sdpcli.model.blocks import Block, DiagonalBlock
-from sdpcli.model.instance import Whole
+from sdpcli.model.positive import Whole
 
 OVERDRAFT = 32 * UNIT
 """The share by which fractional costs may pass the budget, as ten doubles of 0.1 add up to more than 1."""

@@ -11,13 +11,13 @@ import numpy as np
 
 from sdpcli.apps.design.expressions import Evaluator, parse
 from sdpcli.apps.observations import Observations, RowNames, find, observations
-from sdpcli.formats.data.sheets import Numbering, distinct_names
-from sdpcli.formats.data.tables import Column, Table
+from sdpcli.base.arrays import Array
+from sdpcli.base.errors import InputError
+from sdpcli.base.memory import require_memory
+from sdpcli.base.text import listed, quoted
 from sdpcli.formats.io.number_text import assume
-from sdpcli.model.arrays import Array
-from sdpcli.model.errors import InputError
-from sdpcli.model.memory import require_memory
-from sdpcli.model.text import listed, quoted
+from sdpcli.formats.tables.read import Column, Table
+from sdpcli.formats.tables.sheets import Numbering, distinct_names
 
 MOST_GRID = 50_000_000
 GRID = "the grid"

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.linalg
 
 from sdpcli.apps.design.terms import Term
-from sdpcli.apps.rounding import ROOM, UNIT, is_short
-from sdpcli.formats.data.sums import two_sum
-from sdpcli.formats.data.tables import Column
-from sdpcli.model.arrays import Array, row_chunks
+from sdpcli.apps.numerics.rounding import ROOM, UNIT, is_short
+from sdpcli.base.arrays import Array, row_chunks
+from sdpcli.formats.graphs.sums import two_sum
+from sdpcli.formats.tables.read import Column
 
 
 class Coder:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdpcli.apps.rounding import UNIT, gram, is_short, product_error
-from sdpcli.model.arrays import Array
+from sdpcli.apps.numerics.rounding import UNIT, gram, is_short, product_error
+from sdpcli.base.arrays import Array
 from sdpcli.model.blocks import Mean
 
 

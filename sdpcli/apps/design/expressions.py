@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from sdpcli.formats.data.tables import Column
-from sdpcli.model.errors import InputError
-from sdpcli.model.text import quoted
+from sdpcli.base.errors import InputError
+from sdpcli.base.text import quoted
+from sdpcli.formats.tables.read import Column
 
 MOST_LENGTH, MOST_DEPTH = 100_000, 50
 

@@ -10,9 +10,9 @@ import numpy as np
 from sdpcli.apps.design.expressions import Evaluator, Node, parse
 from sdpcli.apps.design.terms import MOST_TERMS, Term, contrasts, too_many
 from sdpcli.apps.observations import Observations, find
-from sdpcli.formats.data.tables import Column
-from sdpcli.model.errors import InputError
-from sdpcli.model.text import quoted
+from sdpcli.base.errors import InputError
+from sdpcli.base.text import quoted
+from sdpcli.formats.tables.read import Column
 
 OPTION, MOST_POWER = "--formula", 30
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from sdpcli.apps.design.terms import Term, polynomial
 from sdpcli.apps.observations import Observations
-from sdpcli.formats.data.tables import Column
+from sdpcli.base.arrays import Array
+from sdpcli.base.text import listed
 from sdpcli.formats.io.number_text import assume
-from sdpcli.model.arrays import Array
-from sdpcli.model.text import listed
+from sdpcli.formats.tables.read import Column
 
 SAMPLE = 5000
 """The rows from which the shares are guessed. The guess is then checked on all."""

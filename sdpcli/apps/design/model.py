@@ -12,12 +12,12 @@ from sdpcli.apps.design.formula import formula_terms
 from sdpcli.apps.design.mixtures import as_mixture, scheffe
 from sdpcli.apps.design.terms import Term, capped, closure, polynomial, term_name
 from sdpcli.apps.observations import Observations
-from sdpcli.formats.data.tables import Column
+from sdpcli.base.arrays import Array, row_chunks
+from sdpcli.base.errors import InputError
+from sdpcli.base.memory import require_memory
+from sdpcli.base.text import counted, listed, quoted
 from sdpcli.formats.io.number_text import assume
-from sdpcli.model.arrays import Array, row_chunks
-from sdpcli.model.errors import InputError
-from sdpcli.model.memory import require_memory
-from sdpcli.model.text import counted, listed, quoted
+from sdpcli.formats.tables.read import Column
 
 DEPENDENT = 1e-6
 """A term is lost if the earlier ones explain all but this share of its norm."""

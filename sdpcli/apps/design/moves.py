@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sdpcli.model.arrays import Array, row_chunks, squared_row_norms
+from sdpcli.base.arrays import Array, row_chunks, squared_row_norms
 
 POOL, POOL_PER_TERM = 2500, 10
 GOOD = 0.9

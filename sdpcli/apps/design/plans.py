@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sdpcli.apps.design.moves import Moves
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
 from sdpcli.model.blocks import Mean
 
 NANOSECONDS, MOST_NANOSECONDS, LEAST_STEPS = 7e8, 2e9, 6000

@@ -7,8 +7,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as la
 
-from sdpcli.apps import claims
-from sdpcli.apps.answer import (
+from sdpcli.apps.design.budgets import Budget
+from sdpcli.apps.design.criteria import CODINGS, CRITERIA
+from sdpcli.apps.design.stored import Design
+from sdpcli.apps.reporting import claims
+from sdpcli.apps.reporting.answer import (
     Answer,
     Chart,
     Curve,
@@ -20,14 +23,11 @@ from sdpcli.apps.answer import (
     largest_first,
     ranking,
 )
-from sdpcli.apps.design.budgets import Budget
-from sdpcli.apps.design.criteria import CODINGS, CRITERIA
-from sdpcli.apps.design.stored import Design
+from sdpcli.base.arrays import Array, to_dense
+from sdpcli.base.errors import InputError
+from sdpcli.base.text import counted, listed
 from sdpcli.formats.io.number_text import assume
-from sdpcli.model.arrays import Array, to_dense
 from sdpcli.model.certificate import ProvedAnswer
-from sdpcli.model.errors import InputError
-from sdpcli.model.text import counted, listed
 
 LONGEST_SHEET = 1_000_000
 """A longer plan gets no run sheet."""

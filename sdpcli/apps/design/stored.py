@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdpcli.apps import shapes
-from sdpcli.apps.answer import Solved
 from sdpcli.apps.design.budgets import Budget
 from sdpcli.apps.design.criteria import CODINGS, CRITERIA, HEADROOM, mean_square
 from sdpcli.apps.design.mixtures import MOST_MISS
+from sdpcli.apps.numerics.rounding import UNIT, combined, information_change
 from sdpcli.apps.observations import RowNames
-from sdpcli.apps.rounding import UNIT, combined, information_change
-from sdpcli.model.arrays import Array, row_chunks, squared_row_norms, to_dense
+from sdpcli.apps.reporting import shapes
+from sdpcli.apps.reporting.answer import Solved
+from sdpcli.base.arrays import Array, row_chunks, squared_row_norms, to_dense
 from sdpcli.model.blocks import FactoredBlock
 
 AGREEMENT = 1e-12

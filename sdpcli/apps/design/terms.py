@@ -7,8 +7,8 @@ from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 
-from sdpcli.formats.data.tables import Column
-from sdpcli.model.errors import InputError
+from sdpcli.base.errors import InputError
+from sdpcli.formats.tables.read import Column
 
 MOST_TERMS = 5000
 

@@ -7,6 +7,8 @@ from typing import Any, get_args
 
 import numpy as np
 
+from sdpcli.base.arrays import Array
+from sdpcli.base.errors import CertificateError
 from sdpcli.formats.certificates.instance_link import decode_source, encode_source, find_instance, seen_from
 from sdpcli.formats.certificates.strict_json import (
     decode_array,
@@ -22,7 +24,6 @@ from sdpcli.formats.certificates.strict_json import (
 from sdpcli.formats.io import source
 from sdpcli.formats.io.output import atomic_write
 from sdpcli.formats.io.source import PathName
-from sdpcli.model.arrays import Array
 from sdpcli.model.certificate import (
     Certificate,
     Multipliers,
@@ -32,7 +33,6 @@ from sdpcli.model.certificate import (
     WholeAnswer,
     Witness,
 )
-from sdpcli.model.errors import CertificateError
 from sdpcli.model.objective import Objective, ObjectiveBounds, Sense
 
 __all__ = ["dump_certificate", "find_instance", "parse_certificate", "read_certificate", "write_certificate"]

@@ -9,17 +9,19 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, Literal, overload
 
+from sdpcli.base.errors import CertificateError, InputError, InputWarning
+from sdpcli.base.memory import format_bytes
+from sdpcli.base.text import printable
 from sdpcli.formats.certificates.strict_json import decode_base64, describe, dumps, encode_base64, expect
 from sdpcli.formats.instances.files import open_chunked, parse_instance, read_instance
 from sdpcli.formats.io import limits, source
 from sdpcli.formats.io.output import is_stream
 from sdpcli.formats.io.source import PathName
 from sdpcli.model.certificate import Certificate
-from sdpcli.model.errors import CertificateError, InputError, InputWarning
 from sdpcli.model.formats import TEXT_FORMATS
-from sdpcli.model.instance import Instance, Source
-from sdpcli.model.memory import format_bytes
-from sdpcli.model.text import printable
+from sdpcli.model.instance import Instance
+from sdpcli.model.program import Program
+from sdpcli.model.source import Source
 
 if TYPE_CHECKING:
     from sdpcli.formats.instances.hdf5 import StreamedInstance
@@ -28,14 +30,14 @@ if TYPE_CHECKING:
 @overload
 def find_instance(
     certificate: Certificate, path: PathName | None, override: PathName | None = None, *, whole: Literal[True]
-) -> Instance: ...
+) -> Instance | Program: ...
 @overload
 def find_instance(
     certificate: Certificate, path: PathName | None, override: PathName | None = None, *, whole: bool = False
-) -> "Instance | StreamedInstance": ...
+) -> "Instance | Program | StreamedInstance": ...
 def find_instance(
     certificate: Certificate, path: PathName | None, override: PathName | None = None, *, whole: bool = False
-) -> "Instance | StreamedInstance":
+) -> "Instance | Program | StreamedInstance":
     """Return the instance of the certificate that was read from `path`.
 
     It is `override`, where a different digest only warns; else the embedded file; else the file that the
@@ -45,7 +47,6 @@ def find_instance(
     options: dict[str, Any] = {
         "format": origin and origin.format,
         "nonnegative": origin is not None and origin.nonnegative,
-        "reduce": False,  # claims are about the file as it is written
     }
     read = read_instance if whole else open_chunked
     if override is not None:

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from sdpcli.base.arrays import Array, row_chunks
+from sdpcli.base.errors import CertificateError, InputError
+from sdpcli.base.memory import require_memory
+from sdpcli.base.text import quoted
 from sdpcli.formats.io import limits
-from sdpcli.model.arrays import Array, row_chunks
-from sdpcli.model.errors import CertificateError, InputError
-from sdpcli.model.memory import require_memory
-from sdpcli.model.text import quoted
 
 LISTED_ENTRIES = 4096
 """A witness array with more entries than this is written in base64."""

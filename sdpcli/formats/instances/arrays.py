@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.errors import InputError
 from sdpcli.formats.instances import shorthand
 from sdpcli.model.blocks import Block, FactoredBlock
-from sdpcli.model.checks import checked
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Instance
+from sdpcli.model.validation.checks import checked
 
 KEYS = ("matrices", "factors", "owner", "bound", "ignore", "limit", "mean")
 

@@ -3,23 +3,23 @@
 import io
 import os
 import shutil
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import PurePath
 from typing import IO, TYPE_CHECKING, BinaryIO
 
+from sdpcli.base.errors import InputError
+from sdpcli.base.memory import memory_bytes
+from sdpcli.base.text import quoted
 from sdpcli.formats.instances import matlab, npz
 from sdpcli.formats.io import source
 from sdpcli.formats.io.output import atomic_write
 from sdpcli.formats.io.source import PathName
-from sdpcli.model.errors import InputError, InputWarning
 from sdpcli.model.formats import INSTANCE_FORMATS, TEXT_FORMATS
-from sdpcli.model.instance import Instance, Source
-from sdpcli.model.memory import memory_bytes
+from sdpcli.model.instance import Instance
 from sdpcli.model.program import Program
-from sdpcli.model.text import quoted
+from sdpcli.model.source import Source
 
 if TYPE_CHECKING:
     from sdpcli.formats.instances.hdf5 import StreamedInstance
@@ -48,16 +48,14 @@ def read_instance(
     format: str | None = None,
     nonnegative: bool = False,
     embed: bool = False,
-    reduce: bool = True,
-) -> Instance:
-    """Return the checked instance at `path`, with its `source`.
+) -> Instance | Program:
+    """Return the checked instance at `path`, or the program that it states, with its `source`.
 
     Args:
         path: "-" is standard input.
         format: one of `INSTANCE_FORMATS`, in place of the one that the content shows.
         nonnegative: add x >= 0 to an SDPA, MPS or LP file that does not state it.
         embed: keep the file's bytes for the certificate, as is always done for standard input and pipes.
-        reduce: recognise the positive program in such a file. Checking a certificate does without.
     """
     _require_known(format, INSTANCE_FORMATS)
     name, lasting = source.display_name(path), source.is_regular_file(path)
@@ -70,31 +68,31 @@ def read_instance(
             source.require_unchanged(path, stamp)
             return replace(instance, source=Source(os.fspath(path), digest))
     data = source.read_bytes(path)
-    instance = parse_instance(data, name, format=format, nonnegative=nonnegative, reduce=reduce)
-    assert instance.source is not None
-    origin = replace(instance.source, path=os.fspath(path) if lasting else None)
-    return replace(instance, source=origin if embed or not lasting else replace(origin, embedded=None))
+    found = parse_instance(data, name, format=format, nonnegative=nonnegative)
+    assert found.source is not None
+    origin = replace(found.source, path=os.fspath(path) if lasting else None)
+    return replace(found, source=origin if embed or not lasting else replace(origin, embedded=None))
 
 
 def parse_instance(
-    data: bytes, name: str, *, format: str | None = None, nonnegative: bool = False, reduce: bool = True
-) -> Instance:
+    data: bytes, name: str, *, format: str | None = None, nonnegative: bool = False
+) -> Instance | Program:
     """Return the checked instance in a file's bytes, which its `source` embeds. Messages call it `name`."""
     origin = Source(None, source.bytes_digest(data), data)
     data = source.decompress(data, name)
     instance = _read_binary(io.BytesIO(data), data, name, format)
-    if instance is None:
-        if data.startswith(b"\x93NUMPY"):
-            raise InputError(f"{name} is one NumPy array; save both with numpy.savez(path, P=P, C=C).")
-        program = _parse_text(source.decode_text(data, name, warn=False), name, format)
-        instance = _instance_of(program.nonnegative() if nonnegative else program, reduce)
-        origin = replace(origin, nonnegative=nonnegative, format=format)
-    return replace(instance, source=origin)
+    if instance is not None:
+        return replace(instance, source=origin)
+    if data.startswith(b"\x93NUMPY"):
+        raise InputError(f"{name} is one NumPy array; save both with numpy.savez(path, P=P, C=C).")
+    program = _parse_text(source.decode_text(data, name, warn=False), name, format)
+    origin = replace(origin, nonnegative=nonnegative, format=format)
+    return replace(program.nonnegative() if nonnegative else program, source=origin)
 
 
 def open_chunked(
-    path: PathName, *, format: str | None = None, nonnegative: bool = False, reduce: bool = True
-) -> "Instance | StreamedInstance":
+    path: PathName, *, format: str | None = None, nonnegative: bool = False
+) -> "Instance | Program | StreamedInstance":
     """Return the instance at `path` as a `Chunked`: left on disk if it is a large HDF5 file, else read."""
     if format in (None, "hdf5") and source.is_regular_file(path):
         with source.open_input(path) as file:
@@ -103,7 +101,7 @@ def open_chunked(
             from sdpcli.formats.instances.hdf5 import open_hdf5
 
             return open_hdf5(path, _is_worth_streaming)
-    return read_instance(path, format=format, nonnegative=nonnegative, reduce=reduce)
+    return read_instance(path, format=format, nonnegative=nonnegative)
 
 
 def _is_worth_streaming(layout: "Layout") -> bool:
@@ -120,7 +118,6 @@ def write_instance(instance: Instance, path: PathName, format: str | None = None
     A further .gz, .bz2 or .xz compresses the file.
     """
     format, compression = output_format(path, format)
-    instance.require_reduced("writing it in another format")
     if format != "hdf5":
         instance.require_no_means(f"an {format.upper()} file", "write HDF5 instead")
     with atomic_write(path) as file, _compressing(file, compression) as target:
@@ -174,18 +171,6 @@ def _read_binary(
     from sdpcli.formats.instances.hdf5 import read_hdf5
 
     return read_hdf5(content, name)
-
-
-def _instance_of(program: Program, reduce: bool) -> Instance:
-    if not reduce:
-        return Instance.unreduced(program)
-    from sdpcli.formats.instances.reduction.recognise import recognise
-
-    instance = recognise(program)
-    if program.integers:
-        relaxed = f"{program.integers} of {program.variables} variables are integer"
-        warnings.warn(f"{program.names.file}: {relaxed}; the LP relaxation is solved.", InputWarning, 2)
-    return instance
 
 
 def _parse_text(text: str, name: str, format: str | None) -> Program:

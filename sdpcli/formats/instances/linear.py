@@ -9,11 +9,11 @@ from itertools import repeat
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Array, Matrix
+from sdpcli.base.errors import InputError, InputWarning
+from sdpcli.base.text import quoted
 from sdpcli.formats.io.numerals import plain_floats
-from sdpcli.model.arrays import Array, Matrix
-from sdpcli.model.errors import InputError, InputWarning
 from sdpcli.model.program import Entries, Names, Program, Sides
-from sdpcli.model.text import quoted
 
 INFINITE = 1e20
 """A right-hand side or a bound of this size is no limit at all, as LP solvers agree."""

@@ -15,13 +15,13 @@ from typing import IO
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Array, Matrix
+from sdpcli.base.errors import InputError
+from sdpcli.base.memory import require_memory
 from sdpcli.formats.instances import shorthand
 from sdpcli.formats.io import limits
 from sdpcli.formats.io.source import PIECE_BYTES, damaged, naming
-from sdpcli.model.arrays import Array, Matrix
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Instance
-from sdpcli.model.memory import require_memory
 
 _HEADER_BYTES = 128
 _ARRAY, _COMPRESSED = 14, 15

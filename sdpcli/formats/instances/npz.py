@@ -8,13 +8,13 @@ from typing import IO
 
 import numpy as np
 
+from sdpcli.base.arrays import Array
+from sdpcli.base.errors import InputError
+from sdpcli.base.memory import require_memory
 from sdpcli.formats.instances import shorthand
 from sdpcli.formats.io import limits
 from sdpcli.formats.io.source import damaged, naming
-from sdpcli.model.arrays import Array
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Instance
-from sdpcli.model.memory import require_memory
 
 
 def looks_like(head: bytes) -> bool:

@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
+from sdpcli.base.errors import InputError, InputWarning
+from sdpcli.base.text import quoted
 from sdpcli.model.blocks import Block, DenseBlock, DiagonalBlock, SparseBlock
-from sdpcli.model.checks import checked
-from sdpcli.model.errors import InputError, InputWarning
 from sdpcli.model.instance import Instance
-from sdpcli.model.text import quoted
+from sdpcli.model.validation.checks import checked
 
 NAMES = ("P", "C")
 

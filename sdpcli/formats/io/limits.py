@@ -1,8 +1,8 @@
 """The size caps on input, as docs/limits.md states them. Each is checked before the memory is allocated."""
 
-from sdpcli.model.errors import InputError
-from sdpcli.model.memory import format_bytes, memory_bytes
-from sdpcli.model.memory import require_memory as require_memory
+from sdpcli.base.errors import InputError
+from sdpcli.base.memory import format_bytes, memory_bytes
+from sdpcli.base.memory import require_memory as require_memory
 
 MAX_FILE_BYTES = 8 << 30
 """Input that is read whole: text, a certificate, standard input. An HDF5 file on disk has no such cap."""

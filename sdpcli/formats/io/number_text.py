@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sdpcli.base.arrays import Array
+from sdpcli.base.errors import InputError, InputWarning
+from sdpcli.base.text import counted, quoted
 from sdpcli.formats.io.numerals import decimal_evidence, parse_number, plain_floats
-from sdpcli.model.arrays import Array
-from sdpcli.model.errors import InputError, InputWarning
-from sdpcli.model.text import counted, quoted
 
 PIECE_CHARACTERS = 1 << 20
 """Text is parsed in pieces of this size, which keeps temporaries small and lets a signal through."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
 
 _BLANKS = ("", "?", "-", "--", ".", "\u2013", "\u2014", "\\n")
 _ABSENCES = ("na", "n/a", "n.a.", "nan", "null", "none", "missing", "<na>")

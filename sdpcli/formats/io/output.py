@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO, cast
 
+from sdpcli.base.errors import InputError
+from sdpcli.base.text import printable
 from sdpcli.formats.io.source import PathName
-from sdpcli.model.errors import InputError
-from sdpcli.model.text import printable
 
 SPOOL_BYTES = 64 << 20
 """Output for a pipe or a device waits in memory up to this size, then in a temporary file."""

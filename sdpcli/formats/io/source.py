@@ -13,10 +13,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any, TypeAlias, cast
 
+from sdpcli.base.errors import InputError, InputWarning
+from sdpcli.base.memory import format_bytes
+from sdpcli.base.text import printable
 from sdpcli.formats.io import limits
-from sdpcli.model.errors import InputError, InputWarning
-from sdpcli.model.memory import format_bytes
-from sdpcli.model.text import printable
 
 PathName: TypeAlias = str | os.PathLike[str]
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
 from sdpcli.model.certificate import Certificate, Multipliers
 from sdpcli.model.objective import ObjectiveBounds
 from sdpcli.model.program import Program
@@ -49,7 +49,7 @@ def verify_program(certificate: Certificate, program: Program) -> Verdict:
             *_wrong_mu(certificate, program, low, high),
         )
     found = together([*map(refuted, faults), below, above])
-    confirmed = in_file_sense(program, low if below.holds else -math.inf, high if above.holds else math.inf)
+    confirmed = program.in_own_sense(low if below.holds else -math.inf, high if above.holds else math.inf)
     scaled = certificate.mu_scale is not None and not faults
     lower = certificate.lower if below.holds and scaled else 0.0
     upper = certificate.upper if above.holds and scaled else None
@@ -60,14 +60,6 @@ def verify_program(certificate: Certificate, program: Program) -> Verdict:
 def minimised(bounds: ObjectiveBounds) -> tuple[float, float]:
     """Return the bracket on the objective that is minimised."""
     return (bounds.lower, bounds.upper) if bounds.sense == "min" else (-bounds.upper, -bounds.lower)
-
-
-def in_file_sense(program: Program, low: float, high: float) -> ObjectiveBounds:
-    return (
-        ObjectiveBounds("max", 0.0 - high, 0.0 - low)
-        if program.maximise
-        else ObjectiveBounds("min", low, high)
-    )
 
 
 def _misshapen(certificate: Certificate, program: Program) -> Iterator[str]:

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
+from sdpcli.base.precision import WIDEST, accurate_residual
+from sdpcli.model.batches import apart, batches, joined_apart, joined_parts, shape_key
 from sdpcli.model.certificate import Multipliers
-from sdpcli.model.instance import Instance
-from sdpcli.model.precision import WIDEST, accurate_residual
+from sdpcli.model.positive import PositiveSDP
 from sdpcli.model.program import MatrixInequality, Program
 from sdpcli.verify.balls import Ball, ball
-from sdpcli.verify.batches import apart, batches, joined_apart, joined_parts, shape_key
 from sdpcli.verify.exact import Number, fraction
 from sdpcli.verify.lower import UNCOVERED, inner_products, row_masses
 from sdpcli.verify.program.exact_dual import MOST_MOVE, shown_exactly
@@ -114,7 +114,7 @@ class _Enclosure:
                 continue
             blocks = [program.matrices[k].block for k in batch]
             factor = joined_parts([multipliers.factors[k] for k in batch])
-            data, part = Data(Instance((), (joined_apart(blocks),))), ball(factor, dtype)
+            data, part = Data(PositiveSDP((), (joined_apart(blocks),))), ball(factor, dtype)
             ((_, (terms,)),) = data.ranges(data.frames)
             low, high = inner_products(data.frames[0], terms, factor, part)
             mid = low / 2 + high / 2

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
 from sdpcli.model.certificate import Multipliers
 from sdpcli.model.program import MatrixInequality, Program
 from sdpcli.verify.exact import Exact, Number

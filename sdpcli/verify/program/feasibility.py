@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from sdpcli.model.certificate import Certificate
-from sdpcli.model.instance import Instance
+from sdpcli.model.program import Program
+from sdpcli.model.reduced import Reduced
 from sdpcli.verify.claims import verify_blocks, wrong_decision
 from sdpcli.verify.program.claims import minimised, verify_program
 from sdpcli.verify.verdict import (
@@ -32,9 +33,8 @@ MEANING_OF_MU = (
 UNSETTLED = f"{MEANING_OF_MU} The bounds on mu do not settle whether it is feasible."
 
 
-def verify_feasibility(certificate: Certificate, instance: Instance) -> Verdict:
-    program, x = instance.program, certificate.x
-    assert program is not None
+def verify_feasibility(certificate: Certificate, program: Program, reduced: Reduced | None) -> Verdict:
+    x = certificate.x
     if certificate.objective is None:
         return rejection("The certificate has multipliers, but no bracket on the objective.")
     if x is not None and x.shape != (program.variables,):
@@ -47,24 +47,26 @@ def verify_feasibility(certificate: Certificate, instance: Instance) -> Verdict:
         about_file = replace(about_file, problem="optimize", status="stopped")
         meaning = _decision(certificate, empty, reached)
     of_file = verify_program(about_file, program)
-    of_mu = _verify_mu(certificate, instance, reached)
+    of_mu = _verify_mu(certificate, reduced, reached)
     found = together([finding_of(of_mu), finding_of(of_file), meaning])
     verdict = verdict_of(found, of_mu.lower, certificate.upper if found.holds else None)
     conditional = {*of_file.conditional, *of_mu.conditional}
     return replace(verdict, objective=of_file.objective, conditional=tuple(sorted(conditional)))
 
 
-def _verify_mu(certificate: Certificate, instance: Instance, reached: bool) -> Verdict:
+def _verify_mu(certificate: Certificate, reduced: Reduced | None, reached: bool) -> Verdict:
     """An x that meets the file's rows shows mu <= 1, so only a smaller bound needs the blocks."""
-    mapping, x, upper = instance.file_variables, certificate.x, certificate.upper
+    x, upper = certificate.x, certificate.upper
     claims = replace(certificate, problem="optimize", status="stopped", objective=None)
-    if x is None:
-        return verify_blocks(claims, instance)
     if reached and (upper is None or upper >= 1):
-        return verify_blocks(replace(claims, x=None, upper=None), instance)
-    if mapping is None:
-        return rejection("The file has no packing and covering form, so x shows no mu but 1.")
-    return verify_blocks(replace(claims, x=np.maximum(mapping.from_file(x, upper or 0.0), 0.0)), instance)
+        claims, x = replace(claims, x=None, upper=None), None
+    if reduced is None:
+        if x is None and certificate.lower == 0:
+            return verdict_of(PROVED, 0.0, None)
+        return rejection("The file has no packing and covering form, so it has no bounds on mu but 0 and 1.")
+    if x is not None:
+        claims = replace(claims, x=np.maximum(reduced.variables.from_file(x, upper or 0.0), 0.0))
+    return verify_blocks(claims, reduced.problem)
 
 
 def _decision(certificate: Certificate, empty: bool, reached: bool) -> Finding:

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
 from sdpcli.model.program import MatrixInequality
 from sdpcli.verify.balls import Ball, gamma
 from sdpcli.verify.rational import is_semidefinite

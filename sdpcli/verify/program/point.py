@@ -11,13 +11,13 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
+from sdpcli.model.batches import FEWEST, MOST_ROWS
 from sdpcli.model.blocks import Block
 from sdpcli.model.certificate import LOOSENESS
-from sdpcli.model.instance import Instance
+from sdpcli.model.positive import PositiveSDP
 from sdpcli.model.program import MatrixInequality, Program
 from sdpcli.verify.balls import Ball
-from sdpcli.verify.batches import FEWEST, MOST_ROWS
 from sdpcli.verify.exact import Exact, rounded, times
 from sdpcli.verify.program.sizes import sizes_of
 from sdpcli.verify.terms import Data
@@ -153,7 +153,7 @@ def _left_open(program: Program, x: Array, ray: bool) -> list[MatrixInequality]:
     small = [inequality for inequality in program.matrices if inequality.block.size <= MOST_ROWS]
     if len(small) < FEWEST:
         return program.matrices
-    checker = Checker(Data(Instance((), tuple(map(over_all_variables, small)))), x)
+    checker = Checker(Data(PositiveSDP((), tuple(map(over_all_variables, small)))), x)
     proved = {small[index] for index in checker.proved_together()}
     return [inequality for inequality in program.matrices if inequality not in proved]
 
@@ -179,5 +179,5 @@ def _check_matrix(
 
 
 def _semidefinite(block: Block, x: Array, name: str) -> Finding:
-    data = Data(Instance((), (block,)))
+    data = Data(PositiveSDP((), (block,)))
     return Checker(data, x).check(replace(data.frames[0], name=name))

@@ -18,7 +18,7 @@ from functools import lru_cache
 import numpy as np
 from h5py import h5t
 
-from sdpcli.model.arrays import Array
+from sdpcli.base.arrays import Array
 
 DATASPACE, LINK_INFO, DATATYPE, LINK, LAYOUT, ATTRIBUTE = 0x01, 0x02, 0x03, 0x06, 0x08, 0x0C
 CONTINUATION, SYMBOL_TABLE, ATTRIBUTE_INFO = 0x10, 0x11, 0x15

@@ -8,7 +8,7 @@ import io
 import os
 from typing import IO
 
-from sdpcli.model.errors import InputError
+from sdpcli.base.errors import InputError
 
 _SIGNATURE = b"GCOL\x01"
 _HEADER_BYTES = 16

@@ -5,6 +5,8 @@ import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
+from sdpcli.base.errors import InputError, InputWarning
+from sdpcli.base.text import quoted
 from sdpcli.formats.instances import shorthand
 from sdpcli.formats.instances.hdf5.members import Member, StoredArray, StoredCsr, StoredIndices, open_member
 from sdpcli.formats.instances.hdf5.nodes import Node
@@ -16,10 +18,8 @@ from sdpcli.formats.instances.hdf5.stored import (
     StoredSparse,
 )
 from sdpcli.formats.io import limits
-from sdpcli.model.errors import InputError, InputWarning
-from sdpcli.model.instance import Whole
 from sdpcli.model.objective import Objective, Sense
-from sdpcli.model.text import quoted
+from sdpcli.model.positive import Whole
 
 FORMAT = "sdpcli-instance"
 VERSIONS = (1, 2, 3)

@@ -10,10 +10,10 @@ from typing import Self, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Array, Matrix
+from sdpcli.base.errors import InputError
+from sdpcli.base.memory import require_memory
 from sdpcli.formats.instances.hdf5.nodes import Node, decoded
-from sdpcli.model.arrays import Array, Matrix
-from sdpcli.model.errors import InputError
-from sdpcli.model.memory import require_memory
 
 PIECE_ENTRIES = 1 << 19
 PIECE_CHUNKS = 1 << 10

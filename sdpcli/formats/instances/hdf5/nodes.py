@@ -13,14 +13,14 @@ import h5py
 import numpy as np
 from h5py import h5a, h5d, h5g, h5o, h5s, h5t
 
+from sdpcli.base.arrays import Array
+from sdpcli.base.errors import InputError, InputWarning
+from sdpcli.base.text import printable, quoted
 from sdpcli.formats.instances.hdf5 import signals
 from sdpcli.formats.instances.hdf5.headers import Header, read_headers
 from sdpcli.formats.instances.hdf5.heaps import HeapCheckingFile
 from sdpcli.formats.io import limits
 from sdpcli.formats.io.source import PathName, damaged
-from sdpcli.model.arrays import Array
-from sdpcli.model.errors import InputError, InputWarning
-from sdpcli.model.text import printable, quoted
 
 _SELF_CONTAINED = "an instance must hold all its data, so copy the data into this file."
 

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
+from sdpcli.base.errors import InputError
+from sdpcli.base.memory import require_memory
 from sdpcli.formats.instances.hdf5.layout import Layout, read_layout
 from sdpcli.formats.instances.hdf5.members import StoredArray, open_member, read_strings
 from sdpcli.formats.instances.hdf5.nodes import Node, visit
@@ -20,10 +22,9 @@ from sdpcli.formats.io.source import (
     open_input,
     require_unchanged,
 )
-from sdpcli.model.checks import checked
-from sdpcli.model.errors import InputError
-from sdpcli.model.instance import Application, Instance, Source
-from sdpcli.model.memory import require_memory
+from sdpcli.model.instance import Application, Instance
+from sdpcli.model.source import Source
+from sdpcli.model.validation.checks import checked
 
 RANGE_BYTES = 16 << 20
 """The mean size of one range of a streamed instance."""

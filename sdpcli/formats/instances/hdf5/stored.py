@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Matrix, row_chunks
 from sdpcli.formats.instances.hdf5.members import Member, StoredArray, StoredIndices
-from sdpcli.model.arrays import Matrix, row_chunks
 from sdpcli.model.blocks import Block, DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
 
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, BinaryIO
 
@@ -10,14 +9,13 @@ import h5py
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Array, row_chunks
+from sdpcli.base.text import printable
 from sdpcli.formats.instances.hdf5 import signals
 from sdpcli.formats.instances.hdf5.layout import FORMAT
-from sdpcli.model.arrays import Array, row_chunks
 from sdpcli.model.blocks import Block
-from sdpcli.model.errors import InputWarning
 from sdpcli.model.instance import Instance
 from sdpcli.model.objective import Objective
-from sdpcli.model.text import printable
 
 _INDICES = ("owner", "variable", "row", "col")
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
@@ -49,8 +47,8 @@ def _write_instance(root: Any, instance: Instance) -> None:
     for side, blocks in (("packing", instance.packing), ("covering", instance.covering)):
         for index, block in enumerate(blocks):
             _write_block(root.require_group(side).create_group(str(index)), block)
-    if (labels := _labels(instance)) is not None:
-        _write(root, "labels", _strings(labels))
+    if instance.labels is not None:
+        _write(root, "labels", _strings(instance.labels))
     if instance.application is not None:
         group = root.create_group("application")
         group.attrs["kind"] = instance.application.kind
@@ -143,29 +141,3 @@ def _strings(texts: Sequence[str]) -> Array:
     longest = max(map(len, encoded), default=0)
     wasteful = longest * len(encoded) > 2 * sum(map(len, encoded)) + 32 * len(encoded)
     return np.array(encoded, h5py.string_dtype("utf-8", None if wasteful else max(1, longest)))
-
-
-def _labels(instance: Instance) -> Sequence[str] | None:
-    """Return the names of the instance's own variables, which are all that an HDF5 file has."""
-    mapping = instance.file_variables
-    if mapping is None:
-        return instance.labels
-    same = np.array_equal(mapping.index, np.arange(len(mapping.shift))) and (mapping.sign == 1).all()
-    changes = [
-        change
-        for change, applies in (
-            ("shifted to start at 0", mapping.shift[mapping.index].any()),
-            ("negated where they were negative", (mapping.sign < 0).any()),
-            ("scaled by mu", mapping.per_mu),
-            ("without those that are fixed or are mu", not same and len(mapping.index) < len(mapping.shift)),
-        )
-        if applies
-    ]
-    if changes:
-        message = (
-            f"The HDF5 file has the same optimum, but its x is the original variables {', '.join(changes)}."
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
-    if instance.labels is None:
-        return None if same else [f"x{index + 1}" for index in mapping.index]
-    return [instance.labels[index] for index in mapping.index]

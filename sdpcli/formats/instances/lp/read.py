@@ -5,6 +5,9 @@ import re
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Array, Matrix
+from sdpcli.base.memory import require_memory
+from sdpcli.base.text import quoted
 from sdpcli.formats.instances import linear
 from sdpcli.formats.instances.linear import Limits, Report, first, first_repeat, listed, looked_up, numbered
 from sdpcli.formats.instances.lp.sections import Outline, Section, outline
@@ -20,10 +23,7 @@ from sdpcli.formats.instances.lp.tokens import (
     Tokens,
     tokenise,
 )
-from sdpcli.model.arrays import Array, Matrix
-from sdpcli.model.memory import require_memory
 from sdpcli.model.program import Program
-from sdpcli.model.text import quoted
 
 _FREE = ord("f")
 _RELATIONS = (AT_MOST, AT_LEAST, EQUAL)

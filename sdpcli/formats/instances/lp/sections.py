@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from sdpcli.base.text import quoted
 from sdpcli.formats.instances.linear import Report, plain_text
-from sdpcli.model.text import quoted
 
 _HEADINGS = {
     "rows": r"subject +to|such +that|s\.t\.|st\.?|lazy +constraints|user +cuts",

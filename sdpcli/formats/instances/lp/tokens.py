@@ -6,10 +6,10 @@ from operator import itemgetter
 
 import numpy as np
 
+from sdpcli.base.arrays import Array
+from sdpcli.base.text import quoted
 from sdpcli.formats.instances.linear import Report, numbers
 from sdpcli.formats.instances.lp.sections import Section
-from sdpcli.model.arrays import Array
-from sdpcli.model.text import quoted
 
 LABEL, NAME, NUMBER, SIGNED, SIGN, AT_MOST, AT_LEAST, EQUAL, STRAY = b"Lvnms<>=?"
 _NEWLINE = ord("\n")

@@ -5,15 +5,15 @@ from itertools import compress
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Array, Matrix
+from sdpcli.base.errors import InputError
+from sdpcli.base.memory import require_memory
+from sdpcli.base.text import quoted
 from sdpcli.formats.instances import linear
 from sdpcli.formats.instances.linear import Limits, Report, first, first_repeat, listed, looked_up, numbered
 from sdpcli.formats.instances.mps.records import Records, in_pieces, needs_columns, records
 from sdpcli.formats.instances.mps.sections import LINEAR, ROW_LISTS, Section, split
-from sdpcli.model.arrays import Array, Matrix
-from sdpcli.model.errors import InputError
-from sdpcli.model.memory import require_memory
 from sdpcli.model.program import Program
-from sdpcli.model.text import quoted
 
 _VALUE, _KEPT = 2.0, np.nan
 _BOUNDS = {

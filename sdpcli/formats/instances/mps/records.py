@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdpcli.base.arrays import Array
 from sdpcli.formats.instances.linear import Report
 from sdpcli.formats.instances.mps.sections import Section
-from sdpcli.model.arrays import Array
 
 PIECE = 1 << 18
 """Characters cut at a time. As words they take ten times the room, and should stay in the cache."""

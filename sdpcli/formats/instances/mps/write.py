@@ -7,11 +7,11 @@ from typing import BinaryIO
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.base.arrays import Array, Matrix, row_chunks
+from sdpcli.base.errors import InputError
 from sdpcli.formats.instances.mps.sections import RESERVED
-from sdpcli.formats.instances.reduction.restate import Constraint, Statement, restate
-from sdpcli.model.arrays import Array, Matrix, row_chunks
+from sdpcli.formats.instances.restate import Constraint, Statement, restate
 from sdpcli.model.blocks import Block, DiagonalBlock
-from sdpcli.model.errors import InputError
 from sdpcli.model.instance import Instance
 
 PLAIN_RANGE = 1e-9, 1e15

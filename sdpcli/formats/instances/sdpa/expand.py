@@ -7,9 +7,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from sdpcli.model.arrays import CHUNK_ENTRIES, Array, Matrix, to_dense
+from sdpcli.base.arrays import CHUNK_ENTRIES, Array, Matrix, to_dense
+from sdpcli.base.memory import require_memory
 from sdpcli.model.blocks import Block, DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
-from sdpcli.model.memory import require_memory
 from sdpcli.model.program import Entries
 
 KERNEL = 1e-13

@@ -8,13 +8,13 @@ from itertools import islice
 
 import numpy as np
 
+from sdpcli.base.arrays import Array
+from sdpcli.base.errors import InputError, InputWarning
+from sdpcli.base.memory import require_memory
 from sdpcli.formats.instances.sdpa.text import Header, Text, read_entries, read_header, read_numbers
 from sdpcli.formats.io import limits
-from sdpcli.model.arrays import Array
-from sdpcli.model.canonical import ASYMMETRY, sort_entries
-from sdpcli.model.errors import InputError, InputWarning
-from sdpcli.model.memory import require_memory
 from sdpcli.model.program import Entries, Names, Program, laid_out
+from sdpcli.model.validation.canonical import ASYMMETRY, sort_entries
 
 BYTES_PER_LINE = 160
 """What reading needs at its peak for each entry of a sparse file."""

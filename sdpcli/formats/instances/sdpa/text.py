@@ -8,12 +8,12 @@ from itertools import islice
 
 import numpy as np
 
+from sdpcli.base.arrays import Array
+from sdpcli.base.errors import InputError
+from sdpcli.base.text import quoted
 from sdpcli.formats.io import limits
 from sdpcli.formats.io.number_text import pieces
 from sdpcli.formats.io.numerals import plain_floats
-from sdpcli.model.arrays import Array
-from sdpcli.model.errors import InputError
-from sdpcli.model.text import quoted
 
 ENTRY = np.dtype([("matrix", "i4"), ("block", "i4"), ("row", "i4"), ("col", "i4"), ("value", "f8")])
 

@@ -5,12 +5,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sdpcli.formats.instances.reduction.restate import Statement, restate
+from sdpcli.base.arrays import row_chunks
+from sdpcli.base.text import printable
+from sdpcli.formats.instances.restate import Statement, restate
 from sdpcli.formats.instances.sdpa.expand import RealBlock
-from sdpcli.model.arrays import row_chunks
 from sdpcli.model.instance import Instance
 from sdpcli.model.program import Entries, Program, grouped
-from sdpcli.model.text import printable
 
 
 def write_sdpa(instance: Instance, file: BinaryIO) -> None:

@@ -1,0 +1,1 @@
+"""Cuts, and the QUBOs and Ising models that are cuts."""

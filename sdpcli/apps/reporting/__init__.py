@@ -1,0 +1,1 @@
+"""What an application is given of a solve, and how it says what is proved."""

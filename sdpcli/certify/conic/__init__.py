@@ -1,0 +1,1 @@
+"""Repairs that make the estimates of a program fit to be proved."""

@@ -1,0 +1,72 @@
+"""A program's multipliers in working form, and those that a certificate leaves to its checker."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdpcli.base.arrays import Array
+from sdpcli.model.certificate import Multipliers
+from sdpcli.model.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Dual:
+    """Multipliers in working form: `rows` has a weight, never negative, for each of the program's rows."""
+
+    rows: Array
+    factors: tuple[Array, ...]
+    weights: Array
+
+    @staticmethod
+    def zero(program: Program) -> "Dual":
+        factors = tuple(np.zeros((len(inequality.rows), 1)) for inequality in program.matrices)
+        return Dual(np.zeros(program.size), factors, np.zeros(len(factors)))
+
+    @staticmethod
+    def of(program: Program, multipliers: Multipliers) -> "Dual":
+        return Dual(program.weights(multipliers.rows), multipliers.factors, multipliers.weights)
+
+    def multipliers(self, program: Program) -> Multipliers:
+        return Multipliers(program.duals(self.rows), self.factors, self.weights)
+
+
+def residuals(program: Program, dual: Dual, costs: Array) -> Array:
+    """Return c_i - <F_i, Y> for each variable."""
+    left = costs - program.linear[0].T @ dual.rows
+    for inequality, factor, weight in zip(program.matrices, dual.factors, dual.weights, strict=True):
+        if weight:
+            left[inequality.variables] -= weight * inequality.block.inner(factor.astype(float))
+    return left
+
+
+def completed(program: Program, dual: Dual, costs: Array) -> Dual:
+    """Give each residual to the diagonal entry that bounds its variable, a linear row if there is a choice.
+
+    In a matrix inequality, the result's `rows` are then an addition to the multiplier's diagonal.
+    """
+    left, lone = residuals(program, dual, costs), program.lone_entries
+    lone = lone[lone.value * left[lone.variable] > 0]
+    bound = program.constant.diagonal()[lone.row] / abs(lone.value)
+    lone = lone[np.lexsort((program.block[lone.row], -bound))]
+    lone = lone[np.unique(lone.variable, return_index=True)[1]]
+    rows = dual.rows.copy()
+    rows[lone.row] += left[lone.variable] / lone.value
+    return replace(dual, rows=rows)
+
+
+def on_either_side(program: Program, rows: Array, opposites: Array, signed: Array) -> Array:
+    """Return the weight of every row, where a negative multiplier is that of an equality's other side."""
+    weights = np.zeros(program.size + 1)
+    np.add.at(weights, rows, np.maximum(signed, 0.0))
+    np.add.at(weights, opposites, np.maximum(-signed, 0.0))
+    return weights[:-1]
+
+
+def square_multiplier(program: Program, dual: Dual, rows: Array) -> Array:
+    """Return the multiplier on these ascending rows, which are linear ones and one whole block at most."""
+    square = np.diag(dual.rows[rows])
+    if len(coupled := np.flatnonzero(program.block[rows])):
+        k = program.matrix_at[int(program.block[rows[coupled[0]]])]
+        factor = dual.factors[k].astype(float)
+        square[np.ix_(coupled, coupled)] += dual.weights[k] * (factor @ factor.T)
+    return square

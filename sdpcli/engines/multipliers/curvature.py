@@ -1,0 +1,69 @@
+"""Limited-memory BFGS over a given metric, with both loops of its recursion done as matrix products."""
+
+import numpy as np
+from scipy.linalg.blas import dtrsv
+
+from sdpcli.base.arrays import Array
+from sdpcli.kernels.dense import add_outer, along, dot, scaled
+from sdpcli.linalg.lanczos import Operator
+
+MANY = 20_000
+"""With more variables, reading the pairs is a large part of a step. Fewer are kept, in single precision."""
+
+
+def memory_for(size: int) -> int:
+    return 20 if size <= MANY else 10 if size <= 10 * MANY else 6
+
+
+def _pairs(size: int) -> Array:
+    return np.empty((2, memory_for(size), size), np.float64 if size <= MANY else np.float32)
+
+
+class Curvature:
+    """The last few steps, and the changes of gradient that they made. `inverse` applies the metric's."""
+
+    def __init__(self, size: int) -> None:
+        self._steps, self._changes = _pairs(size)
+        self._products = np.zeros((memory_for(0),) * 2)
+        self.forget()
+
+    def forget(self, scale: float = 0.5) -> None:
+        self._order = np.empty(0, np.intp)  # rows of the two arrays, oldest first
+        self._scale = scale
+
+    def learn(self, step: Array, change: Array, inverse: Operator) -> None:
+        product, length = dot(step, change), dot(change, inverse(change))
+        if not product > 1e-12 * length > 0:
+            return
+        full = len(self._order) == len(self._steps)
+        row = int(self._order[0]) if full else len(self._order)
+        self._order = np.append(self._order[int(full) :], row)
+        self._steps[row], self._changes[row], self._scale = step, change, product / length
+        count = len(self._order)
+        self._products[:count, row] = along(self._steps[:count], change)
+
+    def direction(self, gradient: Array, inverse: Operator) -> Array:
+        order, count = self._order, len(self._order)
+        if not count:
+            return -self._scale * inverse(gradient)
+        steps, changes, weights = self._steps[:count], self._changes[:count], np.empty(count)
+        triangle = self._products[order][:, order]
+        weights[order] = first = dtrsv(triangle, along(steps, gradient)[order])
+        direction = inverse(add_outer(changes, self._scale * weights, scaled(-self._scale, gradient)))
+        weights[order] = dtrsv(
+            triangle, triangle.diagonal() * first + along(changes, direction)[order], trans=1
+        )
+        return add_outer(steps, -weights, direction)
+
+    def rearrange(self, source: Array) -> None:
+        """Let new coordinate j continue old coordinate `source[j]`, or start blank where that is -1."""
+        steps, changes = (
+            rows[self._order][:, source] * (source >= 0) for rows in (self._steps, self._changes)
+        )
+        products = steps @ changes.T
+        kept = np.flatnonzero(products.diagonal() > 0.5 * self._products.diagonal()[self._order])
+        self._steps, self._changes = _pairs(len(source))
+        kept = kept[-len(self._steps) :]
+        count = len(kept)
+        self._steps[:count], self._changes[:count] = steps[kept], changes[kept]
+        self._products[:count, :count], self._order = products[kept][:, kept], np.arange(count)

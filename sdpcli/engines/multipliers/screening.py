@@ -1,0 +1,87 @@
+"""Which variables the multipliers engine works on, from stage to stage."""
+
+import numpy as np
+
+from sdpcli.backends.dense import DensePencil
+from sdpcli.backends.pencil import Pencil, RowsPencil
+from sdpcli.base.arrays import Array
+from sdpcli.certify.start import relative_traces
+from sdpcli.engines.multipliers import tuning
+from sdpcli.engines.multipliers.descent import State
+from sdpcli.engines.working_set import WorkingSet, highest
+from sdpcli.model.positive import PositiveSDP
+
+
+class Screen(WorkingSet):
+    """A sparse back end is never screened: its cost lies in the factorisation, not in the variables."""
+
+    def __init__(self, problem: PositiveSDP, pencils: list[Pencil]) -> None:
+        self._problem, self._pencils = problem, pencils
+        self._possible = all(isinstance(pencil, DensePencil | RowsPencil) for pencil in pencils)
+        # Nor is a block with hardly more variables than rows.
+        self._possible &= problem.variables > 2 * max(
+            (p.block.size for p in pencils if isinstance(p, DensePencil)), default=0
+        )
+        super().__init__(tuple(p.block if isinstance(p, RowsPencil) else p.block.for_search for p in pencils))
+        self._most = (
+            problem.variables if all(block.is_local for block in problem.blocks) else tuning.MOST_FETCHED
+        )
+        self._drops = np.zeros(problem.variables if self._possible else 0, np.uint8)
+        self.use(None)
+
+    def use(self, active: Array | None) -> None:
+        self.active = active
+        for pencil, block in zip(self._pencils, self.selected(), strict=True):
+            pencil.maps = block
+
+    def sample(self, x: Array, rng: np.random.Generator, leverage: Array | None = None) -> Array | None:
+        """Return variables to start with, if there are far more than a start needs.
+
+        They are drawn by their weight, and as much again by their `leverage` if that is given.
+        """
+        size = max(
+            tuning.LEAST_SAMPLE, tuning.SAMPLE_PER_ROW * sum(block.size for block in self._problem.blocks)
+        )
+        if not self._possible or size > min(len(x) / 3, self._most):
+            return None
+        weights = x * relative_traces(self._problem.packing)
+        if leverage is not None:
+            weights = weights / weights.sum() + leverage / leverage.sum()
+        return np.sort(np.argpartition(rng.standard_exponential(len(x)) / weights, size)[:size])
+
+    def renewal(
+        self, state: State, prices: tuple[Array, Array], leverage: Array, gap: float, *, dropping: bool
+    ) -> tuple[Array, Array, Array] | None:
+        """Propose the next working set: its variables, their places in this one (or -1), and their x.
+
+        A variable stays if it is nearly worth its cost, if it carries weight, or if the covering blocks lean
+        on it, which its `leverage` measures. One that keeps coming back stays too: it is what holds the
+        witness in place, and dropping it again would go round in circles.
+        """
+        if not self._possible:
+            return None
+        packs, covers = prices
+        x, active = state.x, np.arange(len(packs)) if self.active is None else self.active
+        worth = covers / np.maximum(packs, 1e-300)
+        worth *= state.balance
+        stays = worth[active] > (
+            1 / (tuning.LEAVING_COST + min(2 * gap, tuning.WIDEST_DOUBT)) if dropping else -np.inf
+        )
+        stays |= (leverage > tuning.HELD_LEVERAGE) | (state.covering.shares > tuning.HELD_SHARE / len(x))
+        stays |= self._drops[active] >= tuning.MOST_DROPS
+        wanted = worth > tuning.ENTERING_WORTH
+        wanted[active] = False
+        kept, entering = np.flatnonzero(stays), np.flatnonzero(wanted)
+        entering = entering[highest(worth[entering], len(kept) // 2 + 20)]
+        size = len(kept) + len(entering)
+        if not len(entering) and (
+            len(kept) > tuning.KEEP_ALL * len(x) or (self.active is None and size > self._most)
+        ):
+            return None
+        self._drops[active[~stays]] += 1
+        # A newcomer takes a small share of the packing, as the witness sees it and as the traces do.
+        traces = relative_traces(self._problem.packing)
+        seen = float(x @ state.packing.each) / packs[entering]
+        overall = float(x @ traces[active]) / traces[entering]
+        new = np.minimum(tuning.NEW_SHARE * abs(seen), overall) / size
+        return np.r_[active[kept], entering], np.r_[kept, np.full(len(entering), -1)], np.r_[x[kept], new]

@@ -1,0 +1,139 @@
+"""The working set: those variables, or rows, that are in use or closest to coming into use.
+
+A basic solution uses no more variables than there are rows, and no more rows than there are variables. So
+only the longer side of a lopsided program is screened. Screening both is fragile: a variable that comes in
+can run away where the row that holds it is left out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdpcli.base.arrays import Array
+from sdpcli.engines.primal_dual import tuning
+from sdpcli.engines.primal_dual.program import Pair, StackedLP, pressure
+from sdpcli.engines.primal_dual.repair import cheapness
+from sdpcli.engines.working_set import scattered
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The `program` of some `rows` and `columns` of the `whole`."""
+
+    whole: StackedLP
+    rows: Array
+    columns: Array
+    program: StackedLP
+
+    @classmethod
+    def of(cls, whole: StackedLP, rows: Array, columns: Array) -> "Part":
+        # scipy's compiled routines run much faster over short rows when equal lengths come together.
+        sides = (rows >= whole.packing.start).astype(np.uint8) + (rows >= whole.packing.stop)
+        rows = rows[np.lexsort((_as_bytes(whole.matrix.rows.lengths[rows]), sides))]
+        columns = columns[np.argsort(_as_bytes(whole.matrix.columns.lengths[columns]), kind="stable")]
+        return cls(whole, rows, columns, whole.part(rows, columns))
+
+    def restrict(self, iterate: Pair) -> Pair:
+        return Pair(iterate.x[self.columns], iterate.multipliers[self.rows], iterate.mu)
+
+    def extend(self, iterate: Pair) -> Pair:
+        return Pair(self.extend_x(iterate.x), self.extend_multipliers(iterate.multipliers), iterate.mu)
+
+    def extend_x(self, x: Array) -> Array:
+        return scattered(x, self.columns, self.whole.shape[1])
+
+    def extend_multipliers(self, multipliers: Array) -> Array:
+        return scattered(multipliers, self.rows, self.whole.shape[0])
+
+
+class LongSide:
+    """Chooses each working set. What was dropped and later found broken stays for good, so none recurs."""
+
+    def __init__(self, whole: StackedLP) -> None:
+        self._whole, self._by_column = whole, whole.shape[1] > whole.shape[0]
+        self._short, self._long = sorted(whole.shape)
+        self._active = (
+            self._long > tuning.LOPSIDED * self._short and whole.matrix.entries > tuning.LEAST_ENTRIES
+        )
+        self._tried, self._pinned = np.zeros(self._long, bool), np.zeros(self._long, bool)
+        self._last_used = np.zeros(0, int)
+
+    def first_part(self, at: Pair, good_x: Array | None) -> Part:
+        """Guess a working set from a rough iterate of the whole, and from any earlier solution."""
+        whole = self._whole
+        if not self._active:
+            return self._part(np.ones(self._long, bool))
+        if good_x is not None:
+            at = Pair(good_x, at.multipliers, at.mu)
+        pressures = self._pressures(at)
+        chosen = _highest(pressures, max(tuning.LEAST_SPARE, int(tuning.FIRST * self._short)))
+        lines, values = (
+            (whole.matrix.rows, at.x) if self._by_column else (whole.matrix.columns, at.multipliers)
+        )
+        chosen[lines.best_entries(values * (1 + pressures) + 1e-200)[1]] = True
+        if not self._by_column:
+            for side in (whole.covering, whole.packing):
+                if side.stop > side.start:
+                    chosen[side.start + at.multipliers[side].argmax()] = True
+        elif good_x is not None:
+            chosen |= _highest(at.x * whole.gains(at.multipliers), int(tuning.FIRST * self._short))
+        return self._part(chosen)
+
+    def next_part(self, part: Part, at: Pair) -> tuple[Part, Pair]:
+        """Price everything at an iterate of `part`. Return the next working set, and the iterate on it."""
+        if not self._active:
+            return part, at
+        extended = part.extend(at)
+        members, values = (part.columns, at.x) if self._by_column else (part.rows, at.multipliers)
+        pressures, used = self._pressures(extended), members[values > 0]
+        broken = pressures > 0
+        broken[members] = False
+        self._tried[members] = True
+        self._pinned |= broken & self._tried
+        kept = self._pinned.copy()
+        kept[used] = kept[self._last_used] = kept[self._remedies(part, at)] = True
+        self._last_used = used
+        wanted = min(2 * int(broken.sum()), len(used))
+        spare = max(tuning.LEAST_SPARE, tuning.SPARE * max(len(used), self._short / 2), wanted)
+        pressures[kept] = 2
+        chosen = _highest(pressures, int(np.count_nonzero(kept) + spare))
+        if len(members) == self._long and chosen.all():
+            return part, at
+        part = self._part(chosen)
+        return part, part.restrict(extended)
+
+    def _remedies(self, part: Part, at: Pair) -> Array:
+        """Return the cheapest variable of each starved row, or a row to hold each runaway variable."""
+        whole, program = self._whole, part.program
+        if not self._by_column:
+            pressures = pressure(program.gains(at.multipliers), program.costs(at.multipliers))
+            columns = whole.matrix.columns.take(part.columns[pressures > tuning.BADLY_BROKEN])
+            return columns.best_entries(np.where(whole.signs < 0, 1 / whole.bounds(at.mu), 0))[1]
+        pressures = program.row_pressures(program.matrix.times(at.x), at.mu)[program.covering]
+        rows = part.rows[np.flatnonzero(pressures > tuning.BADLY_BROKEN)]
+        if not len(rows):
+            return rows
+        prices = whole.prices(part.extend_multipliers(at.multipliers))
+        return whole.matrix.rows.take(rows).best_entries(cheapness(prices))[1]
+
+    def _pressures(self, at: Pair) -> Array:
+        if self._by_column:
+            return pressure(self._whole.gains(at.multipliers), self._whole.costs(at.multipliers))
+        return self._whole.row_pressures(self._whole.matrix.times(at.x), at.mu)
+
+    def _part(self, chosen: Array) -> Part:
+        sides = np.arange(self._short), np.flatnonzero(chosen)
+        return Part.of(self._whole, *(sides if self._by_column else sides[::-1]))
+
+
+def _highest(scores: Array, count: int) -> Array:
+    """Return a mask of the `count` highest scores, or of all of them if few would be left out."""
+    if count >= tuning.KEEP_ALL * len(scores):
+        return np.ones(len(scores), bool)
+    mask = np.zeros(len(scores), bool)
+    mask[np.argpartition(scores, -count)[-count:]] = True
+    return mask
+
+
+def _as_bytes(lengths: Array) -> Array:
+    return np.minimum(lengths, 255).astype(np.uint8)

@@ -1,0 +1,98 @@
+"""One sheet of an Excel workbook as tab-separated text, which is then read as any such file is."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+from sdpcli.base.errors import InputError
+from sdpcli.base.text import listed, quoted
+from sdpcli.formats.content.archives import open_archive, require_expansion
+from sdpcli.formats.content.extras import library
+from sdpcli.formats.content.markup import refuse_declarations
+from sdpcli.formats.content.objects import cell_text
+from sdpcli.formats.io import limits
+from sdpcli.formats.io.number_text import assume
+from sdpcli.formats.io.source import damaged
+
+_READS_TWO_WAYS = re.compile(r"-?[0-9]{1,3}\.[0-9]{3}")
+_BREAKS = str.maketrans("\n\r\0", "   ")
+
+
+@dataclass(frozen=True)
+class Worksheet:
+    """Cells separated by tabs. Each line has the number of its row."""
+
+    text: str
+
+
+def is_workbook(members: list[str]) -> bool:
+    return "xl/workbook.xml" in members
+
+
+def read_workbook(data: bytes, name: str, sheet: str | None) -> Worksheet:
+    """Read the sheet of this name or number, or else the first visible one that is not empty."""
+    openpyxl = library("openpyxl", "excel", f"{name} is an Excel workbook")
+    with open_archive(data, name, limits.MAX_EXPANSION) as archive, damaged(name):
+        for entry in archive.infolist():
+            with archive.open(entry) as part:
+                refuse_declarations(part, name)
+    with damaged(name), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # its remarks on styles and extensions
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        with closing(book):
+            sheets = sorted(book.worksheets, key=lambda page: page.sheet_state != "visible")
+            for page in sheets if sheet is None else [_named(book.worksheets, str(sheet), name)]:
+                if (text := _text(page, name, len(data))).strip():
+                    break
+            else:
+                raise InputError(f"{name} has no values{' on that sheet' * bool(sheet)}; check the file.")
+    if sheet is None and (others := [other.title for other in sheets[sheets.index(page) + 1 :]]):
+        assume(f"{name}: the sheet {quoted(page.title)} is read, and not {listed(others)}; or give --sheet.")
+    return Worksheet(text)
+
+
+def _named(sheets: list[Any], wanted: str, name: str) -> Any:
+    titles = [page.title for page in sheets]
+    for names in ([title.casefold() for title in titles], [str(k + 1) for k in range(len(titles))]):
+        if wanted.casefold() in names:
+            return sheets[names.index(wanted.casefold())]
+    raise InputError(f"{name} has no sheet {quoted(wanted)}; give --sheet one of {listed(titles)}.")
+
+
+def _text(page: Any, name: str, stored: int) -> str:
+    rows = list(_rows(page, name, stored))
+    width = max(map(len, rows), default=0)
+    require_expansion(8 * width * sum(map(bool, rows)), stored, limits.MAX_EXPANSION, name)
+    text = io.StringIO()
+    padded = (row + [""] * (width - len(row)) if row else row for row in rows)
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(padded)
+    return text.getvalue()
+
+
+def _rows(page: Any, name: str, stored: int) -> Iterator[list[str]]:
+    page.reset_dimensions()  # some writers declare a size that leaves cells out
+    size = 0
+    for number, values in enumerate(page.iter_rows(values_only=True), 1):
+        if number > limits.MAX_SHEET_ROWS:
+            raise InputError(
+                f"{name} has more than {limits.MAX_SHEET_ROWS:,} rows, the size cap for a sheet."
+            )
+        size += sum(8 + len(value) if isinstance(value, str) else 8 for value in values)
+        if size > limits.FREE_EXPANSION_BYTES:
+            require_expansion(size, stored, limits.MAX_EXPANSION, name)
+        cells = ["" if value is None else _cell(value) for value in values]
+        while cells and not cells[-1]:
+            cells.pop()
+        yield cells
+
+
+def _cell(value: Any) -> str:
+    text = cell_text(value)
+    if isinstance(value, float) and _READS_TWO_WAYS.fullmatch(text):
+        return text + "0"  # or its point might be taken to group digits
+    return text.translate(_BREAKS)

@@ -1,0 +1,1 @@
+"""QUBOs and set covers."""

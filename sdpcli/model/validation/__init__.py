@@ -1,0 +1,1 @@
+"""The checks that an instance passes once, on entry."""

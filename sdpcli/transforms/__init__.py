@@ -1,0 +1,1 @@
+"""Changes of problem that can be undone: `conic/` for programs, and `presolve/` for positive SDPs."""
