@@ -2,20 +2,18 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sdpcli.base.arrays import Array
 from sdpcli.base.errors import InputError
-from sdpcli.base.text import counted, listed, quoted
+from sdpcli.base.text import counted, listed, printable, quoted
 from sdpcli.formats.io.number_text import assume
 from sdpcli.formats.io.receipts import acknowledge
-from sdpcli.formats.tables.read import Column, Table
-
-MOST_LEVELS = 30
-"""Text with more distinct values is not used as a category unless --columns names it."""
+from sdpcli.formats.tables.columns import MOST_LEVELS, Column
+from sdpcli.formats.tables.read import Table
 
 _IDENTIFIER = re.compile(r"(?:id|run|index|row|no\.?|name|label|sample|#|.*[_ ]id)", re.IGNORECASE)
 
@@ -79,8 +77,14 @@ def observations(
     )
     naming = _naming(table, label, chosen)
     for column in chosen:
+        if column.fault and not (categories and column.levels):
+            remedy = f" If it is a category, write factor({column.name}) in --formula." * categories
+            raise InputError(column.fault + printable(remedy))
         if column.fault:
-            raise InputError(column.fault)
+            levels = listed(column.levels or [])
+            assume(
+                f"{table.name}: {quoted(column.name)} has numbers and text, so it is a category: {levels}."
+            )
         if column.levels and not categories:
             raise InputError(
                 f"{table.name}: {quoted(column.name)} holds text such as {quoted(column.levels[0])}; "
@@ -88,7 +92,7 @@ def observations(
             )
     complete = _complete(table, chosen)
     if len(complete) < table.rows:
-        chosen = [replace(column, values=column.values[complete]) for column in chosen]
+        chosen = [column.of_rows(complete) for column in chosen]
     used = (
         f"{counted(len(chosen), 'factor' if categories else 'column')} ({listed([c.name for c in chosen])})"
     )
@@ -156,7 +160,7 @@ def _naming(table: Table, label: str | None, chosen: list[Column], quietly: bool
 
 def _usable(table: Table, columns: list[Column], categories: bool) -> list[Column]:
     most = min(MOST_LEVELS, max(2, table.rows - 1)) if categories else 0
-    text = [column for column in columns if column.levels and len(column.levels) > most]
+    text = [column for column in columns if not column.fault and len(column.levels or ()) > most]
     empty = [column for column in columns if not column.fault and np.isnan(column.values).all()]
     for left_out, why in (
         (text, "text with too many values for a category" if categories else "text"),
@@ -192,8 +196,7 @@ def _complete(table: Table, columns: list[Column]) -> Array | range:
 def _labels(naming: Column | None, rows: Array | range) -> Sequence[str]:
     if naming is None:
         return RowNames(rows)
-    if naming.fault:
-        raise InputError(naming.fault)
+    naming = naming.as_category() if naming.fault else naming
     rows = np.asarray(rows)
     cells, levels = zip(rows.tolist(), naming.values[rows].tolist(), strict=True), naming.levels
     return [f"row {k + 1}" if v != v else f"{v:.15g}" if levels is None else levels[int(v)] for k, v in cells]

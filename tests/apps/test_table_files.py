@@ -158,3 +158,20 @@ def test_what_scipy_writes(tmp_path, layout, symmetry):
     scipy.io.mmwrite(tmp_path / "matrix.mtx", layout(matrix), symmetry=symmetry)
     assert to_dense(read_matrix(tmp_path / "matrix.mtx")) == pytest.approx(matrix)
     assert (read_matrix(saved(tmp_path, npy(np.asfortranarray(matrix)))) == matrix).all()
+
+
+@pytest.mark.parametrize(
+    ("written", "levels", "positions"),
+    [
+        ("1.1 1.10 2.x 1.1 NA", ["1.1", "1.10", "2.x"], [0, 1, 2, 0, np.nan]),
+        ("10 20 none 10 20", ["10", "20", "none"], [0, 1, 2, 0, 1]),
+        ("20 0.5 NA 20.0 -0", ["0", "0.5", "20"], [2, 1, np.nan, 2, 0]),
+        ("b a b c a", ["b", "a", "c"], [0, 1, 0, 2, 1]),
+    ],
+)
+def test_any_column_can_be_a_category(tmp_path, written, levels, positions):
+    text = "x,dose\n" + "".join(f"{k},{cell}\n" for k, cell in enumerate(written.split()))
+    for source in saved(tmp_path, text), {"x": range(5), "dose": written.split()}:
+        category = read_table(source).columns[1].as_category()
+        assert (category.name, category.levels, category.fault) == ("dose", levels, None)
+        np.testing.assert_array_equal(category.values, positions)

@@ -38,7 +38,8 @@ _SPINS = re.compile(r"^#\s*vartype\s*[=:]\s*(spin|binary)", re.I | re.M)
 class Coefficients:
     """Entry k is the term `values[k]` times the variables `ends[k]`, or times one if they are the same.
 
-    `spins` is what the file says its variables are, if it does.
+    `spins` is what the file says its variables are, and `maximize` its direction, if it says either.
+    `offset` is the objective's constant.
     """
 
     name: str
@@ -46,6 +47,8 @@ class Coefficients:
     ends: Array
     values: Array
     spins: bool | None = None
+    offset: float = 0.0
+    maximize: bool | None = None
 
 
 def read_coefficients(source: Any, format: str | None = None, **reading: Any) -> Coefficients:

@@ -18,14 +18,14 @@ from sdpcli.formats.content.objects import Frame, Network, Source, cell_texts, d
 from sdpcli.formats.content.workbooks import Worksheet
 from sdpcli.formats.io import limits
 from sdpcli.formats.io.number_text import assume
-from sdpcli.formats.io.numerals import MISSING, is_missing, is_number, parse_numbers
+from sdpcli.formats.io.numerals import is_missing, is_number
+from sdpcli.formats.tables.columns import Column, NumberCells, TextCells
 from sdpcli.formats.tables.sheets import (
     SAMPLE_ROWS,
     SEPARATORS,
     Numbering,
     Row,
     Sheet,
-    distinct_names,
     is_counting,
     mostly_numbers,
 )
@@ -36,22 +36,6 @@ COLUMN_BYTES = 1000
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|mean|average", re.IGNORECASE)
 _UNNAMED = re.compile(r"column [0-9]+")
 _SAVED_INDEX = re.compile(r"Unnamed: 0(\.[0-9]+)?")
-_TRUTH = {"true", "false", "yes", "no"}
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """Numbers, or for a column of text the positions in `levels`. A missing cell is NaN.
-
-    `fault` is the message for a cell of text among numbers. It is an error only if the column is used.
-    `is_index` marks the index of a data frame, which comes last in its table.
-    """
-
-    name: str
-    values: Array
-    levels: list[str] | None = None
-    fault: str | None = None
-    is_index: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,22 +125,14 @@ def _typed(table: str, name: str, values: Array, category: bool, mark: str) -> C
             raise InputError(f"{table}, row {row}, {place} is infinite; use NaN for a missing cell.")
         return Column(name, values.astype(float, copy=False))
     cells = cell_texts(values)
-    if not category and mostly_numbers(cells[:SAMPLE_ROWS]):
-        numbers, at = parse_numbers(cells, mark)
-        fault = None if at is None else _fault(f"{table}, row {at + 1}", name, cells[at], mark)
-        return Column(name, numbers, None, fault)
-    codes = (numbering := Numbering()).encode(cells)
     if category:
+        codes = (numbering := Numbering()).encode(cells)
         kept = np.array(list(map(bool, numbering)))
         return Column(name, np.where(kept, kept.cumsum() - 1.0, np.nan)[codes], list(filter(None, numbering)))
-    return _text(table, name, codes, list(numbering))
-
-
-def _fault(place: str, column: str, cell: str, mark: str) -> str:
-    return (
-        f"{place}, {quoted(column)}: {quoted(cell)} is not a finite number with a decimal "
-        f"{'point' if mark == '.' else 'comma'}; correct the cell, or empty it."
-    )
+    numeric = mostly_numbers(cells[:SAMPLE_ROWS])
+    collected = NumberCells(table, name, mark, "row") if numeric else TextCells(table, name)
+    collected.add(cells, range(1, len(cells) + 1))
+    return collected.column()
 
 
 def parse_table(
@@ -301,9 +277,10 @@ def _plain_numbers(sheet: Sheet, first: int, names: list[str]) -> list[Column] |
 def _any_cells(
     sheet: Sheet, first: int, names: list[str], marks: dict[int, str], heading: Row
 ) -> list[Column]:
-    parts: list[list[Array]] = [[np.empty(0, np.int32)] for _ in names]
-    numberings = {k: Numbering() for k in range(len(names)) if k not in marks}
-    faults: dict[int, str] = {}
+    collected = [
+        NumberCells(sheet.name, name, marks[k], "line") if k in marks else TextCells(sheet.name, name)
+        for k, name in enumerate(names)
+    ]
     chunks = sheet.chunks(first, len(names))
     following = next(chunks, None)
     while following is not None:
@@ -311,25 +288,9 @@ def _any_cells(
         kept = _data_rows(sheet, lines, columns, heading, marks, last=following is None)
         if len(kept) < len(lines):
             lines, columns = lines[kept], [tuple(cells[at] for at in kept) for cells in columns]
-        for k, cells in enumerate(columns):
-            if k in numberings:
-                parts[k].append(numberings[k].encode(cells))
-                continue
-            values, unreadable = parse_numbers(cells, marks[k])
-            parts[k].append(values)
-            if unreadable is not None and k not in faults:
-                place = f"{sheet.name}, line {lines[unreadable]}"
-                faults[k] = _fault(place, names[k], cells[unreadable], marks[k])
-    result = []
-    for k, name in enumerate(names):
-        values, parts[k] = np.concatenate(parts[k]), []
-        text = k in numberings
-        result.append(
-            _text(sheet.name, name, values, list(numberings[k]))
-            if text
-            else Column(name, values, None, faults.get(k))
-        )
-    return result
+        for collector, cells in zip(collected, columns, strict=True):
+            collector.add(cells, lines)
+    return [collected.pop(0).column() for _ in names]  # each one's parts are freed before the next is joined
 
 
 def _data_rows(
@@ -354,19 +315,3 @@ def _data_rows(
             break
         assume(f"{sheet.name}, line {lines[kept.pop()]}: skipped {quoted(cell)}, as a note or a total.")
     return kept
-
-
-def _text(table: str, name: str, codes: Array, levels: list[str]) -> Column:
-    # "None" and "-" are as likely to be levels of a category as to mark a missing cell.
-    absent = MISSING - {"none", "-", "--"}
-    present = np.array([level.lower() not in absent for level in levels], bool)
-    kept = [level for level, keep in zip(levels, present, strict=True) if keep]
-    if kept and all(map(is_number, kept)):  # the sample held only missing cells
-        values, unreadable = parse_numbers(levels, ".")
-        if unreadable is None:
-            return Column(name, values[codes])
-    if all(level.lower() in _TRUTH for level in kept):
-        kept = [level.lower() for level in kept]
-    position = np.full(len(levels), np.nan)
-    kept, position[present] = distinct_names(kept, f"{table}, {quoted(name)}")
-    return Column(name, position[codes], kept)
