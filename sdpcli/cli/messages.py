@@ -2,8 +2,8 @@
 
 import os
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
@@ -76,3 +76,14 @@ def discard(stream: Any) -> None:
             stream.flush()
         except OSError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+@contextmanager
+def reporting(quiet: bool) -> Iterator[None]:
+    """Once the instance is built, say what each input held, unless `quiet`."""
+    from sdpcli.formats.io.receipts import collected
+
+    with collected() as receipts:
+        yield
+    for receipt in [] if quiet else receipts:
+        say(receipt)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import time
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -14,9 +13,7 @@ from sdpcli.base.errors import InputError
 from sdpcli.cli.destinations import check_outputs
 from sdpcli.cli.display import choose_display
 from sdpcli.cli.exits import SIGNAL_EXITS, Exit
-from sdpcli.cli.make import input_paths
-from sdpcli.cli.messages import say
-from sdpcli.cli.reading import reporting
+from sdpcli.cli.messages import reporting, say
 from sdpcli.cli.show import Showing, present
 from sdpcli.cli.solve import SOLVING
 from sdpcli.cli.solving import STATUS_EXITS, Request, WatchedSolve
@@ -29,18 +26,19 @@ from sdpcli.report.summary import summary_report
 from sdpcli.search.settings import Settings
 
 if TYPE_CHECKING:
+    from sdpcli.apps.declaring.kinds import Kind
     from sdpcli.model.certificate import Certificate
     from sdpcli.model.instance import Instance
     from sdpcli.report.shown import Shown
 
 
-def run(build: Callable[..., Instance], making: dict[str, Any], options: dict[str, Any]) -> NoReturn:
+def run(kind: Kind, making: dict[str, Any], options: dict[str, Any]) -> NoReturn:
     began, output, as_json = time.monotonic(), options.pop("output"), options.pop("as_json")
     settings = Settings("optimize", **{name: options.pop(name) for name in SOLVING})
-    showing, inputs = Showing(seed=settings.seed, **options), input_paths(making)
+    showing, inputs = Showing(seed=settings.seed, **options), kind.input_paths(making)
     _check(inputs, output, showing, as_json)
     with reporting(showing.quiet):
-        instance = interruptible(lambda: _ready(build(**making), embed=bool(output)))
+        instance = interruptible(lambda: _ready(kind.build(**making), embed=bool(output)))
     if settings.time_limit is not None:
         settings = replace(settings, time_limit=max(0.0, settings.time_limit - (time.monotonic() - began)))
 
@@ -117,4 +115,11 @@ def _report(found: Shown, top: int | None) -> dict[str, Any]:
         cells = [listing.cells(name, listing.order[:top]) for name in listing.columns]
         rows = [dict(zip(listing.columns, row, strict=True)) for row in zip(*cells, strict=True)]
     verdict = found.verdict and asdict(found.verdict)
-    return {"verdict": verdict, "value": found.answer.value, "facts": dict(found.fields), "rows": rows}
+    estimates = {name: values.tolist() for name, values in found.answer.estimates.items()}
+    return {
+        "verdict": verdict,
+        "value": found.answer.value,
+        "estimates": estimates,
+        "facts": dict(found.fields),
+        "rows": rows,
+    }

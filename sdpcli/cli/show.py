@@ -42,6 +42,12 @@ DEFAULT_ROWS, SHEET_ROWS = 20, 500
     metavar="N",
     help="Round again, with this random seed. [default: the answer in CERT, or else 0]",
 )
+@click.option(
+    "--effort",
+    type=click.IntRange(1, 10**6),
+    metavar="N",
+    help="Search N times as long as usual for a whole answer, such as a cut or a plan.",
+)
 @quiet_option
 def show(certificate: str, instance: str | None, **options: Any) -> None:
     """Show the answer in CERT: a cut, weights, runs or a scaling if 'make' built the instance, and else x.
@@ -87,6 +93,7 @@ class Showing:
     plain: bool
     seed: int | None
     quiet: bool
+    effort: int | None = None
     runs: int | None = None
     run_sheet: bool = False
     duals: bool = False
@@ -94,7 +101,7 @@ class Showing:
     def of(self, claims: Certificate, problem: Instance | Program | None) -> Shown:
         from sdpcli.report.shown import shown
 
-        found = shown(claims, problem, plain=self.plain, runs=self.runs, seed=self.seed)
+        found = shown(claims, problem, plain=self.plain, runs=self.runs, seed=self.seed, effort=self.effort)
         if found.is_refused:
             return found
         answer = found.answer

@@ -1,17 +1,19 @@
 """`sdpcli solve`: each kind of `make`, followed by `optimize`, `verify` and `show` in one process."""
 
-from collections.abc import Callable
 from typing import Any
 
 import click
 
-from sdpcli.cli.make import KINDS, Kinds, make
+from sdpcli.apps.declaring.kinds import Kind
+from sdpcli.cli.make import Kinds
 from sdpcli.cli.optimize import optimize
 from sdpcli.cli.options import FILE
+from sdpcli.cli.parameters import parameters
 from sdpcli.cli.show import show
+from sdpcli.problems import KINDS
 
 SOLVING = ("eps", "time_limit", "max_iterations", "seed", "threads")
-SHOWING = ("as_csv", "plot", "top", "every_row", "plain")
+SHOWING = ("as_csv", "plot", "top", "every_row", "plain", "effort")
 
 
 @click.group(
@@ -30,29 +32,25 @@ def solve() -> None:
     """
 
 
-def _command(name: str, build: Callable[..., Any]) -> click.Command:
-    making = make.commands[name]
-    own = [param for param in making.params if param.name not in ("output", "quiet")]
-    showing = (*SHOWING, "run_sheet") if name == "design" else SHOWING
-
+def _command(kind: Kind) -> click.Command:
     def run(**options: Any) -> None:
         from sdpcli.cli.one_step import run
 
-        run(build, {str(param.name): options.pop(str(param.name)) for param in own}, options)
+        run(kind, {option.name: options.pop(option.name) for option in kind.options}, options)
 
     params = [
-        *own,
+        *parameters(kind),
         *(param for param in optimize.params if param.name in SOLVING),
-        *(param for param in show.params if param.name in showing),
+        *(param for param in show.params if param.name in (*SHOWING, *kind.showing)),
         click.Option(
             ["-o", "--output"], type=FILE, metavar="CERT", help="Keep the certificate, with its instance."
         ),
         click.Option(["--json", "as_json"], is_flag=True, help="Print the verdict and the answer as JSON."),
         *(param for param in show.params if param.name == "quiet"),
     ]
-    text = (making.help or "").replace("sdpcli make", "sdpcli solve").replace(".h5", ".json")
-    return click.Command(name, callback=run, params=params, help=text, short_help=making.short_help)
+    text = kind.help.replace("sdpcli make", "sdpcli solve").replace(".h5", ".json")
+    return click.Command(kind.name, callback=run, params=params, help=text, short_help=kind.summary)
 
 
-for _name, _build in KINDS.items():
-    solve.add_command(_command(_name, _build))
+for _kind in KINDS.values():
+    solve.add_command(_command(_kind))

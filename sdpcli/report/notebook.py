@@ -31,6 +31,7 @@ def answer(
     *,
     runs: int | None = None,
     seed: int | None = None,
+    effort: int | None = None,
     plain: bool = False,
 ) -> Report:
     """Return the certificate's answer in the terms of its application, once it is verified.
@@ -43,9 +44,10 @@ def answer(
     path = None if isinstance(certificate, Certificate) else certificate
     claims = certificate if isinstance(certificate, Certificate) else read_certificate(certificate)
     read = instance if isinstance(instance, Instance) else find_instance(claims, path, instance, whole=True)
-    if runs is not None and not (isinstance(runs, int | np.integer) and runs > 0):
-        raise InputError(f"runs is {runs!a}; give a positive whole number.")
-    return Report(claims, read, runs, seed, plain)
+    for name, count in ("runs", runs), ("effort", effort):
+        if count is not None and not (isinstance(count, int | np.integer) and count > 0):
+            raise InputError(f"{name} is {count!a}; give a positive whole number.")
+    return Report(claims, read, runs, seed, plain, effort)
 
 
 class Report:
@@ -56,6 +58,7 @@ class Report:
         status: the certificate's if it is accepted, and otherwise "stopped", which claims nothing.
         verdict: what `verify` says of the certificate, and of the whole answer.
         value: what a whole answer reaches: a cut, a plan, a cover, an assignment. Otherwise None.
+        estimates: arrays by name: a robust `mean`, or an ellipsoid's `centre`, `axes` and `radii`.
         facts: each line above the table, by its name.
     """
 
@@ -66,8 +69,9 @@ class Report:
         runs: int | None,
         seed: int | None,
         plain: bool,
+        effort: int | None = None,
     ) -> None:
-        found = shown(claims, instance, plain=plain, runs=runs, seed=seed)
+        found = shown(claims, instance, plain=plain, runs=runs, seed=seed, effort=effort)
         assert found.verdict is not None
         if found.is_refused:
             raise CertificateError(f"the certificate is rejected. {' '.join(found.verdict.reasons)}")
@@ -78,6 +82,7 @@ class Report:
         self.status = claims.status if found.verdict.valid else "stopped"
         assert found.verdict.objective is not None
         self.lower, self.upper = found.verdict.objective.lower, found.verdict.objective.upper
+        self.estimates = found.answer.estimates
         self.facts = dict(self._fields)
 
     @cached_property

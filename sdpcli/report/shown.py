@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from sdpcli.apps.explain import explain
 from sdpcli.apps.reporting.answer import Answer, AtLeast, AtMost, Fact, Proof
 from sdpcli.base.errors import InputError
 from sdpcli.instances import stated
 from sdpcli.model.certificate import Certificate, ProvedAnswer, ProvedValue, WholeAnswer
 from sdpcli.model.instance import Instance
 from sdpcli.model.program import Program
+from sdpcli.report.explain import explain
 from sdpcli.report.numbers import at_least, at_most, marked
 from sdpcli.report.summary import Field, bound_fields
 from sdpcli.report.verdicts import confirmed_bounds, outcome, remarks, unchecked_fields
@@ -48,8 +48,12 @@ def shown(
     plain: bool = False,
     runs: int | None = None,
     seed: int | None = None,
+    effort: int | None = None,
 ) -> Shown:
-    """Verify the certificate, and explain what is confirmed. `runs` or a `seed` asks for a new rounding."""
+    """Verify the certificate, and explain what is confirmed.
+
+    Any of `runs`, `seed` and `effort` asks for a new rounding, in place of the stored answer.
+    """
     if instance is None:
         return _unchecked(certificate, runs)
     verdict = verified(certificate, instance)
@@ -63,9 +67,9 @@ def shown(
     if verdict.valid is None and not has_point:  # no application can say what such an x is worth
         plain, runs = True, None
 
-    again = runs is not None or seed is not None
+    again = runs is not None or seed is not None or effort is not None
     proof = _proof(claims, instance, verdict, again) if isinstance(instance, Instance) else None
-    answer = explain(claims, instance, proof, plain=plain, runs=runs, seed=seed or 0)
+    answer = explain(claims, instance, proof, plain=plain, runs=runs, seed=seed or 0, effort=effort or 1)
     if (whole := answer.proved) is not None:
         claims = replace(claims, answer=WholeAnswer(whole.point, whole.value))
         verdict = replace(

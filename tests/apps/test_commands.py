@@ -8,7 +8,8 @@ from itertools import pairwise
 import h5py
 import pytest
 
-from sdpcli.cli import messages, reading
+from sdpcli.apps.declaring import reading
+from sdpcli.cli import messages
 from sdpcli.cli.listings import inert
 from sdpcli.formats.graphs import read as graphs
 from sdpcli.formats.tables import sheets

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.polynomial import Legendre
 
-from sdpcli.apps import design
+from sdpcli.apps.design import instance as design
 from sdpcli.apps.design import moves
 from tests.apps.support import Solution, numbers, refusal, run, saved
 from tests.apps.test_data_kinds import column, table

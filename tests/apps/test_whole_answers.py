@@ -11,11 +11,14 @@ import scipy.linalg
 import scipy.sparse as sp
 
 import sdpcli
-from sdpcli.apps import connectivity, precondition, setcover, sparsify
 from sdpcli.apps.connectivity import edge_choice
+from sdpcli.apps.connectivity import instance as connectivity
 from sdpcli.apps.numerics import laplacians, spectra
+from sdpcli.apps.precondition import instance as precondition
 from sdpcli.apps.precondition import two_sided
+from sdpcli.apps.setcover import instance as setcover
 from sdpcli.apps.setcover import search as covers
+from sdpcli.apps.sparsify import instance as sparsify
 from sdpcli.apps.sparsify import subgraphs
 from sdpcli.base.errors import InputError
 from sdpcli.formats.discrete.orlib import SetCover

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from sdpcli.apps import precondition
+from sdpcli.apps.precondition import instance as precondition
 from sdpcli.base.errors import InputError
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, SparseBlock
 from sdpcli.model.validation.canonical import canonical

@@ -96,6 +96,7 @@ class Answer:
 
     `duals` lists the linear rows of an SDPA or MPS file, after it, and `sheet` a plan's runs in random order.
     `value` is what a whole answer reaches, and `proved` that answer as a point of the instance.
+    `estimates` holds, at full precision, what the facts give as text: a mean, say.
     """
 
     facts: list[Fact]
@@ -106,6 +107,7 @@ class Answer:
     sheet: Listing | None = None
     value: float | None = None
     proved: ProvedAnswer | None = None
+    estimates: dict[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,12 +128,16 @@ class Proof:
 
 @dataclass(frozen=True, eq=False)
 class Solved(Proof):
-    """An instance, what is confirmed of a certificate for it, and what the user asks of `show`."""
+    """An instance, what is confirmed of a certificate for it, and what the user asks of `show`.
+
+    `effort` multiplies the usual length of the search for a whole answer.
+    """
 
     instance: Instance
     certificate: Certificate
     rng: np.random.Generator
     runs: int | None = None
+    effort: int = 1
 
     @property
     def x(self) -> Array:

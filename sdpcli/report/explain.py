@@ -1,20 +1,7 @@
 """Choose the module that explains a certificate."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from sdpcli.apps import (
-    connectivity,
-    design,
-    ellipsoid,
-    knockoffs,
-    precondition,
-    robust_mean,
-    setcover,
-    sparsify,
-)
-from sdpcli.apps.cuts import maxcut, qubo
 from sdpcli.apps.reporting.answer import Answer, Listing, Proof, Solved, largest_first, ranking
 from sdpcli.base.errors import InputError
 from sdpcli.base.text import quoted
@@ -22,22 +9,7 @@ from sdpcli.formats.io.number_text import assume
 from sdpcli.model.certificate import Certificate
 from sdpcli.model.instance import Instance
 from sdpcli.model.program import Program
-
-KINDS: dict[str, Callable[[Solved], Answer]] = {
-    module.KIND: module.explain
-    for module in (
-        maxcut,
-        connectivity,
-        sparsify,
-        design,
-        ellipsoid,
-        precondition,
-        robust_mean,
-        setcover,
-        qubo,
-        knockoffs,
-    )
-}
+from sdpcli.problems import KINDS
 
 
 def explain(
@@ -48,13 +20,14 @@ def explain(
     plain: bool = False,
     runs: int | None = None,
     seed: int = 0,
+    effort: int = 1,
 ) -> Answer:
     """Return the answer in the application's terms; or x itself, if `plain` or if there is none."""
     application = instance.application if isinstance(instance, Instance) and not plain else None
     kind = None if application is None else application.kind
     if kind is not None and kind not in KINDS:
         assume(f"the instance is of the unknown kind {quoted(kind)}, so only x is shown.")
-    if runs is not None and kind != design.KIND:
+    if runs is not None and kind != "design":
         raise InputError("--runs rounds an instance from `sdpcli make design`; leave it out for this one.")
     if certificate.x is None:
         return Answer(
@@ -62,13 +35,13 @@ def explain(
         )
     if not isinstance(instance, Instance) or proof is None or kind not in KINDS:
         return _plain(certificate, instance)
-    if certificate.x.min() < 0 or (certificate.x.max() == 0 and kind != setcover.KIND):
+    if certificate.x.min() < 0 or (certificate.x.max() == 0 and kind != "setcover"):
         raise InputError(
             "the certificate's x is no solution: it is zero or has a negative entry; solve again."
         )
     rng = np.random.default_rng(seed)
-    return KINDS[kind](
-        Solved(proof.bounds, proof.prove, proof.stored_answer, instance, certificate, rng, runs)
+    return KINDS[kind].explain(
+        Solved(proof.bounds, proof.prove, proof.stored_answer, instance, certificate, rng, runs, effort)
     )
 
 

@@ -1,0 +1,1 @@
+"""How an application states its options, once for `make`, `solve` and `sdpcli.problems`."""

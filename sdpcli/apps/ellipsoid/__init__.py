@@ -1,0 +1,1 @@
+"""The least ellipsoid around a set of points."""

@@ -1,0 +1,1 @@
+"""A mean that outliers cannot move."""
