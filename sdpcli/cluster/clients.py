@@ -13,9 +13,10 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from sdpcli.base.errors import InputError
-from sdpcli.base.text import quoted
+from sdpcli.base.text import listed, quoted
 
 CONNECT_SECONDS = 4
+LOOPBACK = "127.0.0.1"
 
 _SETTINGS = {
     # A point x travels inside its tasks, which is what lets Dask repeat them for a lost worker.
@@ -54,17 +55,41 @@ def open_client(scheduler: str, threads: int | None) -> Iterator[tuple[Any, int]
             cluster = distributed.LocalCluster(
                 n_workers=0,
                 threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
+                host=LOOPBACK,
+                dashboard_address=f"{LOOPBACK}:0",
                 scheduler_kwargs={"dashboard": False},
                 memory_limit=0,
                 local_directory=folder,
                 silence_logs=logging.WARNING if _debugging() else logging.CRITICAL,
             )
         stack.enter_context(cluster)
+        # Each worker has an HTTP server, which older versions bind to every address unless it is given one.
+        # The keyword for that, `worker_dashboard_address`, would also start a dashboard.
+        cluster.new_spec["options"]["dashboard_address"] = f"{LOOPBACK}:0"
         cluster.scale(workers)
         client = distributed.Client(cluster, set_as_default=False, direct_to_workers=True)
         yield stack.enter_context(client), workers
+
+
+def require_loopback(client: Any) -> None:
+    """Refuse the local cluster of `client` if any of its servers listens elsewhere than on `LOOPBACK`."""
+    cluster = client.cluster
+    hosts = [host for server in (cluster.scheduler, *cluster.workers.values()) for host in _hosts(server)]
+    hosts += [host for own in client.run(_hosts).values() for host in own]
+    if others := sorted(set(hosts) - {LOOPBACK}):
+        raise InputError(
+            f"Dask made the local cluster listen on {listed(others)}, and not on {LOOPBACK} alone, so it was "
+            "stopped: it runs the code of whoever reaches it. Check Dask's configuration, or upgrade Dask."
+        )
+
+
+def _hosts(dask_worker: Any) -> list[str]:
+    """Return where a scheduler, a nanny or a worker listens. Dask passes a worker by this argument's name."""
+    from distributed.comm.utils import get_tcp_server_addresses
+
+    servers = [listener.tcp_server for listener in dask_worker.listeners]
+    servers += filter(None, [getattr(dask_worker, "http_server", None)])
+    return [address[0] for server in filter(None, servers) for address in get_tcp_server_addresses(server)]
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import numpy as np
 from sdpcli.base.errors import InputError, InputWarning
 from sdpcli.base.text import quoted
 from sdpcli.cluster import shards
-from sdpcli.cluster.clients import open_client
+from sdpcli.cluster.clients import open_client, require_loopback
 from sdpcli.cluster.remote import RemoteBlock, describe
 from sdpcli.cluster.session import Handle, Session
 from sdpcli.cluster.shards import Call, Identity
@@ -58,6 +58,8 @@ def connect(
                 if scheduler == "local"
                 else f"the scheduler at {quoted(scheduler)} has no workers; start some with `dask worker`."
             )
+        if scheduler == "local":
+            require_loopback(client)
         _probe(session, list(workers), os.path.abspath(path), identity)
         origin = session.await_result(source)
         handles = _load(session, workers, file, identity, origin)
