@@ -1,15 +1,14 @@
 """From a path or an object to text, a matrix, typed columns or a network."""
 
+from importlib import import_module
+from types import ModuleType
 from typing import TypeAlias
 
 from sdpcli.base.arrays import Matrix
-from sdpcli.formats.content.archives import is_archive, members
-from sdpcli.formats.content.npy import parse_npy, parse_npz
-from sdpcli.formats.content.objects import Frame, Network, Source, data_name, from_object, is_path
-from sdpcli.formats.content.parquet import is_parquet, read_parquet
-from sdpcli.formats.content.workbooks import Worksheet, is_workbook, read_workbook
+from sdpcli.formats.content.objects import Frame, Network, Source, Worksheet, data_name, from_object, is_path
 from sdpcli.formats.io.number_text import assume
 from sdpcli.formats.io.source import decode_text, decompress, read_bytes
+from sdpcli.model.formats import BINARY_TABLES
 
 Content: TypeAlias = str | Worksheet | Matrix | Frame | Network
 
@@ -22,20 +21,16 @@ def read_content(
     if not is_path(source):
         return from_object(source, name)
     data = decompress(read_bytes(source), name)
-    format = format if format in ("npy", "npz", "xlsx", "parquet") else _binary_format(data, name)
+    if format not in BINARY_TABLES:
+        format = next((binary for binary in BINARY_TABLES if _module(binary).looks_like(data, name)), None)
     if format == "xlsx":
-        return read_workbook(data, name, sheet)
+        return _module(format).parse_xlsx(data, name, sheet)
     if sheet is not None:
         assume(f"{name} is no workbook, so --sheet does not apply to it.")
     if format is None:
         return decode_text(data, name, warn=warn)
-    return {"npy": parse_npy, "npz": parse_npz, "parquet": read_parquet}[format](data, name)
+    return getattr(_module(format), f"parse_{format}")(data, name)
 
 
-def _binary_format(data: bytes, name: str) -> str | None:
-    if is_archive(data):
-        parts = members(data, name)
-        if is_workbook(parts):
-            return "xlsx"
-        return "npz" if parts and all(part.endswith(".npy") for part in parts) else None
-    return "npy" if data.startswith(b"\x93NUMPY") else "parquet" if is_parquet(data) else None
+def _module(format: str) -> ModuleType:
+    return import_module(f"sdpcli.formats.content.{format}")

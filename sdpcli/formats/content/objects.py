@@ -49,6 +49,13 @@ class Network:
     directed: bool = False
 
 
+@dataclass(frozen=True)
+class Worksheet:
+    """Cells separated by tabs. Each line has the number of its row."""
+
+    text: str
+
+
 def is_path(source: Source) -> bool:
     return isinstance(source, str | os.PathLike)
 

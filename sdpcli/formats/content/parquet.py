@@ -15,11 +15,11 @@ from sdpcli.formats.io.number_text import assume
 from sdpcli.formats.io.source import damaged
 
 
-def is_parquet(data: bytes) -> bool:
+def looks_like(data: bytes, _name: str) -> bool:
     return data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:4096])
 
 
-def read_parquet(data: bytes, name: str) -> Frame:
+def parse_parquet(data: bytes, name: str) -> Frame:
     parquet = library("pyarrow.parquet", "parquet", f"{name} is a Parquet file")
     import pyarrow
 

@@ -30,11 +30,11 @@ def matrix_edges(matrix: Matrix, name: str, vertices: list[str] | None = None) -
     ends, weights = np.column_stack([entries.row, entries.col])[kept].astype(np.int64), entries.data[kept]
     weights, origin = (None, None) if (weights == 1).all() else (weights, "the entries")
     if vertices is None:
-        return EdgeList(numbered_vertices(matrix.shape[0], name, 0), ends, weights, origin)
+        return EdgeList(numbered_vertices(matrix.shape[0], name, 0), ends, weights, origin, mirrored=True)
     if len(set(vertices)) < len(vertices):
         twice = next(vertex for k, vertex in enumerate(vertices) if vertex in vertices[:k])
         raise InputError(f"{name} has two columns for {quoted(twice)}; rename one.")
-    return edge_list(vertices, ends, weights, name)._replace(origin=origin)
+    return edge_list(vertices, ends, weights, name)._replace(origin=origin, mirrored=True)
 
 
 def require_square(matrix: Matrix, name: str) -> None:

@@ -36,6 +36,21 @@ _WHOLE = re.compile(r"(?:(?:0|-?[1-9][0-9]{0,17})\n)*+")
 _FLOATING = re.compile(r"-?[0-9]+(?:\.0*|\.[0-9]+[eE]\+?[0-9]+)")
 
 
+class Reading(NamedTuple):
+    """What messages call the input, and the options of `read_graph`."""
+
+    name: str
+    format: str | None
+    header: bool | None
+    weight: str | None
+    weighted: bool
+    comments: bool | None
+
+    @property
+    def may_be_matrix(self) -> bool:
+        return self.format == "adjacency" or (self.format != "edges" and self.weight is None)
+
+
 class EdgeList(NamedTuple):
     """Edges as a file gives them, with any loops and repeats. `weights` is None if it gives none."""
 
@@ -44,6 +59,8 @@ class EdgeList(NamedTuple):
     weights: Array | None
     origin: str | None = None  # where the weights are from, for the user
     aside: str = ""  # a choice that is too usual for a warning
+    mirrored: bool = False  # whether the format is expected to list both directions
+    are_poses: bool = False  # whether the vertices are those of a trajectory
 
 
 def edge_list(

@@ -12,7 +12,7 @@ import numpy as np
 from sdpcli.base.arrays import Array
 from sdpcli.base.errors import InputError
 from sdpcli.base.text import counted, quoted
-from sdpcli.formats.graphs.edges import EdgeList
+from sdpcli.formats.graphs.edges import EdgeList, Reading
 from sdpcli.formats.io.number_text import assume
 from sdpcli.formats.io.numerals import plain_floats
 
@@ -25,11 +25,12 @@ _EDGES = {"EDGE_SE2": (2, 3, 3), "EDGE_SE3:QUAT": (3, 7, 6)}
 _POSE = re.compile(r"[0-9]{1,20}")
 
 
-def is_g2o(text: str) -> bool:
+def looks_like(text: str) -> bool:
     return bool(_FIRST.match(text) and _RECORD.search(text))
 
 
-def parse_g2o(text: str, name: str, weight: str | None) -> EdgeList:
+def parse_g2o(text: str, how: Reading) -> EdgeList:
+    name, weight = how.name, how.weight
     if weight not in (None, "kappa", "tau"):
         raise InputError(f"{name} has no weight {quoted(weight)}; give --weight kappa or --weight tau.")
     poses, skipped = set[int](), Counter[str]()
@@ -55,7 +56,9 @@ def parse_g2o(text: str, name: str, weight: str | None) -> EdgeList:
     position = {pose: k for k, pose in enumerate(sorted(poses))}
     ends = [[position[int(word)] for word in words[:2]] for rows in records.values() for _, words in rows]
     weights = [_weights(tag, rows, name, weight == "tau") for tag, rows in records.items()]
-    return EdgeList(list(map(str, position)), np.array(ends), np.concatenate(weights), weight or "kappa")
+    return EdgeList(
+        list(map(str, position)), np.array(ends), np.concatenate(weights), weight or "kappa", are_poses=True
+    )
 
 
 def consecutive(poses: list[str], ends: Array) -> Array:

@@ -8,6 +8,8 @@ from typing import Any
 from sdpcli.base.errors import InputError
 from sdpcli.base.text import quoted
 from sdpcli.formats.content.objects import Network
+from sdpcli.formats.graphs.edges import EdgeList, Reading
+from sdpcli.formats.graphs.networks import network_edges
 from sdpcli.formats.io import limits
 from sdpcli.formats.io.number_text import assume
 
@@ -21,11 +23,15 @@ _SKIP = re.compile(_GAP)
 _REFERENCE = re.compile(r"&#?\w{1,10};")
 
 
-def is_gml(text: str) -> bool:
+def looks_like(text: str) -> bool:
     return _START.match(text) is not None
 
 
-def parse_gml(text: str, name: str) -> Network:
+def parse_gml(text: str, how: Reading) -> EdgeList:
+    return network_edges(_network(text, how.name), how.name, how.weight, how.weighted)
+
+
+def _network(text: str, name: str) -> Network:
     def error(position: int, complaint: str) -> InputError:
         return _error(text, name, position, complaint)
 

@@ -8,6 +8,8 @@ from sdpcli.base.errors import InputError
 from sdpcli.base.text import quoted
 from sdpcli.formats.content.markup import xml_parser
 from sdpcli.formats.content.objects import Network
+from sdpcli.formats.graphs.edges import EdgeList, Reading
+from sdpcli.formats.graphs.networks import network_edges
 from sdpcli.formats.io import limits
 from sdpcli.formats.io.number_text import assume
 
@@ -15,11 +17,15 @@ _ROOT = re.compile(r"<(?:\w+:|!DOCTYPE\s+)?graphml\b")
 _SERIAL = re.compile(r"n[0-9]+")
 
 
-def is_graphml(text: str) -> bool:
+def looks_like(text: str) -> bool:
     return text[:4096].lstrip().startswith("<") and _ROOT.search(text, 0, 4096) is not None
 
 
-def parse_graphml(text: str, name: str) -> Network:
+def parse_graphml(text: str, how: Reading) -> EdgeList:
+    return network_edges(_network(text, how.name), how.name, how.weight, how.weighted)
+
+
+def _network(text: str, name: str) -> Network:
     document = _Document(name)
     try:
         document.parser.Parse(text.lstrip(), True)

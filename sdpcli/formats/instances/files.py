@@ -6,17 +6,18 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib import import_module
 from pathlib import PurePath
+from types import ModuleType
 from typing import IO, TYPE_CHECKING, BinaryIO
 
 from sdpcli.base.errors import InputError
 from sdpcli.base.memory import memory_bytes
 from sdpcli.base.text import quoted
-from sdpcli.formats.instances import matlab, npz
 from sdpcli.formats.io import source
 from sdpcli.formats.io.output import atomic_write
 from sdpcli.formats.io.source import PathName
-from sdpcli.model.formats import INSTANCE_FORMATS, TEXT_FORMATS
+from sdpcli.model.formats import INSTANCE_FORMATS, INSTANCES, TEXT_FORMATS, WRITTEN_FORMATS
 from sdpcli.model.instance import Instance
 from sdpcli.model.program import Program
 from sdpcli.model.source import Source
@@ -24,9 +25,6 @@ from sdpcli.model.source import Source
 if TYPE_CHECKING:
     from sdpcli.formats.instances.hdf5 import StreamedInstance
     from sdpcli.formats.instances.hdf5.layout import Layout
-
-FORMATS = ("hdf5", "sdpa", "mps")
-"""Those that are written."""
 
 STREAM_BYTES = 48 << 20
 """`open_chunked` streams an HDF5 instance whose matrices take more memory than this."""
@@ -37,7 +35,7 @@ SPARSE_SIZE = 1000
 MANY_BLOCKS = 100
 """Likewise with more blocks than this, since every range opens each of them again."""
 
-_SUFFIXES = {".dat-s": "sdpa", ".sdpa": "sdpa", ".mps": "mps"}
+_SUFFIXES = {suffix: name for name, format in INSTANCES.items() for suffix in format.suffixes}
 _READ_ONLY = (".dat", ".npz", ".npy", ".mat", ".json", ".lp", ".csv", ".cbf")
 _COMPRESSIONS = {".gz": "gzip", ".bz2": "bzip2", ".xz": "xz"}
 
@@ -119,18 +117,12 @@ def write_instance(instance: Instance, path: PathName, format: str | None = None
     """
     format, compression = output_format(path, format)
     if format != "hdf5":
-        instance.require_no_means(f"an {format.upper()} file", "write HDF5 instead")
+        instance.require_no_means(f"an {INSTANCES[format].title} file", "write HDF5 instead")
     with atomic_write(path) as file, _compressing(file, compression) as target:
         if format == "hdf5":
             _write_hdf5(instance, target, seekable=compression is None)
-        elif format == "sdpa":
-            from sdpcli.formats.instances.sdpa import write_sdpa
-
-            write_sdpa(instance, target)
         else:
-            from sdpcli.formats.instances.mps import write_mps
-
-            write_mps(instance, target)
+            getattr(_module(format), f"write_{format}")(instance, target)
 
 
 def output_format(path: PathName, format: str | None = None) -> tuple[str, str | None]:
@@ -138,13 +130,22 @@ def output_format(path: PathName, format: str | None = None) -> tuple[str, str |
     name = PurePath(os.fspath(path).lower())
     compression = _COMPRESSIONS.get(name.suffix)
     suffix = PurePath(name.stem).suffix if compression else name.suffix
-    if format is None and suffix in _READ_ONLY:
+    if format is None and suffix in _READ_ONLY and suffix not in _SUFFIXES:
+        suffixes = _alternatives([INSTANCES[written].suffixes[0] for written in WRITTEN_FORMATS])
         raise InputError(
             f"cannot write {source.display_name(path)}: instances are not written as {suffix} files; "
-            "end the name in .h5, .dat-s or .mps."
+            f"end the name in {suffixes}."
         )
-    _require_known(format, FORMATS)
+    _require_known(format, WRITTEN_FORMATS)
     return format or _SUFFIXES.get(suffix, "hdf5"), compression
+
+
+def _module(format: str) -> ModuleType:
+    return import_module(f"sdpcli.formats.instances.{format}")
+
+
+def _alternatives(words: list[str]) -> str:
+    return f"{', '.join(words[:-1])} or {words[-1]}"
 
 
 def _require_known(format: str | None, choices: tuple[str, ...]) -> None:
@@ -159,7 +160,9 @@ def _read_binary(
     head = file.read(128)
     if source.compression(head):
         return None
-    found = "npz" if npz.looks_like(head) else "matlab" if matlab.looks_like(head) else None
+    # HDF5's mark need not be in the head, and its module loads h5py.
+    others = (other for other in INSTANCE_FORMATS if other not in ("hdf5", *TEXT_FORMATS))
+    found = next((other for other in others if _module(other).looks_like(head)), None)
     found = found or ("hdf5" if source.is_hdf5(file) else None)
     if format not in (None, found) and (found or format not in TEXT_FORMATS):
         instead = f"is in the {found} format" if found else "lacks its signature"
@@ -167,34 +170,32 @@ def _read_binary(
     if found is None:
         return None
     if found != "hdf5":
-        return npz.read_npz(file, name) if found == "npz" else matlab.read_matlab(file, name)
+        return getattr(_module(found), f"read_{found}")(file, name)
     from sdpcli.formats.instances.hdf5 import read_hdf5
 
     return read_hdf5(content, name)
 
 
 def _parse_text(text: str, name: str, format: str | None) -> Program:
-    from sdpcli.formats.instances import lp, mps, sdpa
-
-    parsers = {"lp": lp.parse_lp, "mps": mps.parse_mps, "sdpa": sdpa.parse_sdpa}
-    return parsers[format or _text_format(text, name)](text, name)
+    format = format or _text_format(text, name)
+    return getattr(_module(format), f"parse_{format}")(text, name)
 
 
 def _text_format(text: str, name: str) -> str:
-    from sdpcli.formats.instances import lp, mps, sdpa
-
     head = text[:4096].lstrip()
     if head.startswith("{") and '"sdpcli-certificate"' in head:
         raise InputError(f"{name} is a certificate, not an instance; check it with `sdpcli verify`.")
     if head.startswith(("# Created by Octave", "MATLAB ")):
         raise InputError(f"{name} is an Octave text file, or a damaged MATLAB one; use save -v7 FILE P C.")
-    tests = ("lp", lp.looks_like), ("mps", mps.looks_like), ("sdpa", sdpa.looks_like), ("lp", lp.begins_like)
-    for format, test in tests:
-        if test(text):
-            return format
+    # A module's `begins_like` claims a damaged file that no format takes, so that its parser names the fault.
+    for test in ("looks_like", "begins_like"):
+        for format in reversed(TEXT_FORMATS):
+            if (claims := getattr(_module(format), test, None)) and claims(text):
+                return format
+    titles = _alternatives([format.title for format in INSTANCES.values()])
     beginning = f"it begins {quoted(head.splitlines()[0])}" if head else "it is blank"
     raise InputError(
-        f"{name} is not an instance in HDF5, SDPA, MPS, LP, npz or MATLAB format: {beginning}. "
+        f"{name} is not an instance in {titles} format: {beginning}. "
         "If it is one, give --format. To build an instance from a graph, a table or a matrix, use "
         "`sdpcli make`."
     )

@@ -12,8 +12,15 @@ from sdpcli.base.errors import InputError
 from sdpcli.base.memory import require_memory
 from sdpcli.base.text import counted, quoted
 from sdpcli.formats.content.load import Content, read_content
-from sdpcli.formats.content.objects import Frame, Network, Source, as_numbers, cell_texts, data_name
-from sdpcli.formats.content.workbooks import Worksheet
+from sdpcli.formats.content.objects import (
+    Frame,
+    Network,
+    Source,
+    Worksheet,
+    as_numbers,
+    cell_texts,
+    data_name,
+)
 from sdpcli.formats.io.number_text import Words, assume
 from sdpcli.formats.io.receipts import acknowledge
 from sdpcli.formats.tables.read import Column, Table, frame_table, parse_table

@@ -14,21 +14,28 @@ from sdpcli.base.errors import InputError
 from sdpcli.base.memory import require_memory
 from sdpcli.base.text import quoted
 from sdpcli.formats.content.load import read_content
-from sdpcli.formats.content.objects import Frame, Network, Source, cell_texts, data_name, is_numeric
-from sdpcli.formats.content.workbooks import Worksheet
+from sdpcli.formats.content.objects import (
+    Frame,
+    Network,
+    Source,
+    Worksheet,
+    cell_texts,
+    data_name,
+    is_numeric,
+)
 from sdpcli.formats.io import limits
 from sdpcli.formats.io.number_text import assume
 from sdpcli.formats.io.numerals import is_missing, is_number
 from sdpcli.formats.tables.columns import Column, NumberCells, TextCells
 from sdpcli.formats.tables.sheets import (
     SAMPLE_ROWS,
-    SEPARATORS,
     Numbering,
     Row,
     Sheet,
     is_counting,
     mostly_numbers,
 )
+from sdpcli.model.formats import SEPARATORS
 
 COLUMN_BYTES = 1000
 """Memory that a column takes besides its values, on the way to an instance."""

@@ -16,8 +16,8 @@ from sdpcli.base.errors import InputError
 from sdpcli.base.text import counted, quoted
 from sdpcli.formats.io.number_text import assume, pieces
 from sdpcli.formats.io.numerals import decimal_evidence, is_missing, is_number
+from sdpcli.model.formats import SEPARATORS
 
-SEPARATORS = {"tsv": "\t", "semicolon": ";", "csv": ",", "bars": "|", "spaces": " "}
 SAMPLE_ROWS = 400
 SAMPLE_CELLS = 20_000
 CHUNK_CELLS = 50_000
@@ -201,7 +201,7 @@ class Sheet:
     def _detect(self) -> str:
         """Choose the separator that cuts the most rows into the same number of cells."""
         scores, samples, failure = {}, {}, None
-        for separator in SEPARATORS.values():
+        for separator in dict.fromkeys(["\t", ";", *SEPARATORS.values()]):  # a comma may be a decimal mark
             try:
                 sample = self._sample(separator)
             except InputError as error:

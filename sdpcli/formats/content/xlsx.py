@@ -6,15 +6,14 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from typing import Any
 
 from sdpcli.base.errors import InputError
 from sdpcli.base.text import listed, quoted
-from sdpcli.formats.content.archives import open_archive, require_expansion
+from sdpcli.formats.content.archives import is_archive, members, open_archive, require_expansion
 from sdpcli.formats.content.extras import library
 from sdpcli.formats.content.markup import refuse_declarations
-from sdpcli.formats.content.objects import cell_text
+from sdpcli.formats.content.objects import Worksheet, cell_text
 from sdpcli.formats.io import limits
 from sdpcli.formats.io.number_text import assume
 from sdpcli.formats.io.source import damaged
@@ -23,18 +22,11 @@ _READS_TWO_WAYS = re.compile(r"-?[0-9]{1,3}\.[0-9]{3}")
 _BREAKS = str.maketrans("\n\r\0", "   ")
 
 
-@dataclass(frozen=True)
-class Worksheet:
-    """Cells separated by tabs. Each line has the number of its row."""
-
-    text: str
+def looks_like(data: bytes, name: str) -> bool:
+    return is_archive(data) and "xl/workbook.xml" in members(data, name)
 
 
-def is_workbook(members: list[str]) -> bool:
-    return "xl/workbook.xml" in members
-
-
-def read_workbook(data: bytes, name: str, sheet: str | None) -> Worksheet:
+def parse_xlsx(data: bytes, name: str, sheet: str | None = None) -> Worksheet:
     """Read the sheet of this name or number, or else the first visible one that is not empty."""
     openpyxl = library("openpyxl", "excel", f"{name} is an Excel workbook")
     with open_archive(data, name, limits.MAX_EXPANSION) as archive, damaged(name):
