@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sdpcli.model.positive import PositiveSDP
 from sdpcli.model.source import Source
@@ -25,6 +25,9 @@ class Instance(PositiveSDP):
     labels: Sequence[str] | None = None
     application: Application | None = None
     source: Source | None = None
+
+    if not TYPE_CHECKING:  # users may ask any instance for these, but the package goes by an instance's type
+        program = file_variables = None
 
     @property
     def problem(self) -> PositiveSDP:

@@ -70,20 +70,31 @@ class Search:
         self.lower, self.upper = 0.0, math.inf
         self.surcharge = 0.0  # what the last confirmation added to an estimate, beyond the margins
         self._point_pending = self._witness_pending = False
-        self._witnesses_lost, self._limits_tried = 0, 0.0
-        self.adopt(Chain(given))
+        self._witnesses_lost = 0
+        self._limits_tried = 0.0
+        self._objective = given.objective
+        self._unit = 1.0
+        self.chain = Chain(given)
+        self.backends = Backends(given, self.rng, self.margin)
+        self.limits = Limits(self.backends)
 
     def adopt(self, chain: Chain[PositiveSDP]) -> None:
         """Search the problem that `chain` ends with. Call it before any offer."""
-        self.chain = chain
-        self.problem = chain.problem
         self._unit = chain.unit
-        self._objective = self.given.objective
-        self.backends = Backends(self.problem, self.rng, self.margin)
+        self.chain = chain
+        self.backends = Backends(chain.problem, self.rng, self.margin)
         self.limits = Limits(self.backends)
-        deciding = self.settings.problem == "decide"
-        self.threshold = min(max(self.settings.mu / self._unit, 1e-300), 1e300) if deciding else 0.0
+
+    @property
+    def problem(self) -> PositiveSDP:
+        return self.chain.problem
+
+    @property
+    def threshold(self) -> float:
         """The mu of `decide`, or 0."""
+        if self.settings.problem != "decide":
+            return 0.0
+        return min(max(self.settings.mu / self._unit, 1e-300), 1e300)
 
     @property
     def margin(self) -> float:

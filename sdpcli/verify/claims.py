@@ -134,10 +134,10 @@ def _wrong_objective(certificate: Certificate, objective: Objective) -> Iterator
     ):
         if isinstance(exact, Fraction) and math.isfinite(stated):
             error = Fraction(objective.error) + Fraction(objective.relative_error) * abs(exact)
-            room = OBJECTIVE_WIDENING * (abs(exact) + abs(Fraction(objective.offset)) + error)
+            tolerance = OBJECTIVE_WIDENING * (abs(exact) + abs(Fraction(objective.offset)) + error)
             # An older release's certificate for the instance has passed over an error that small.
             least = 0 if objective.is_nearly_exact else error
-            follows = least <= outwards * (Fraction(stated) - exact) <= error + room
+            follows = least <= outwards * (Fraction(stated) - exact) <= error + tolerance
         else:
             follows = stated == exact or (stated == outwards * math.inf and outwards * exact > 1e308)
         if not follows:

@@ -93,7 +93,7 @@ class Checker:
                 packs = together(self.check(frame, 1 - SHORTFALL) for frame in packing)
                 if not packs.holds:
                     packs = undecided(
-                        f"x covers only to within {SHORTFALL:g}, and has no room to be scaled up."
+                        f"x covers only to within {SHORTFALL:g}, and packs too tightly to be scaled up."
                     )
         return together([packs, covers])
 

@@ -125,6 +125,11 @@ def test_whatever_is_accepted_after_tampering_is_true(number, tmp_path):
     assert "accepted, and true" in found and not any(ending.isupper() for ending in found)
 
 
+def test_tampering_finds_an_answer_that_is_not_checked(tmp_path, monkeypatch):
+    monkeypatch.setattr(claims, "check_answer", lambda *_: (claims.PROVED, None))
+    assert "AN ANSWER IS PASSED OVER" in endings(tmp_path, [0], 3)
+
+
 def test_tampering_finds_a_check_that_is_left_out(tmp_path, monkeypatch):
     monkeypatch.setattr(claims, "check_witness", lambda *_: claims.PROVED)
     monkeypatch.setattr(claims, "_wrong_objective", lambda *_: ())
