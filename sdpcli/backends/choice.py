@@ -58,7 +58,8 @@ def choose(block: Block, *, only: str | None = None, margin: float = 0.0) -> Cho
 
     The smaller the `margin` with which points will be confirmed, the more an exact back end is worth.
     """
-    n, terms = block.size, term_count(block)
+    n = block.size
+    terms = term_count(block)
     if block.is_rows:
         return Choice(RowsPencil.name, 3e4 + 20.0 * n, 80 * n)
     if block.has_mean:

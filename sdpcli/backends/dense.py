@@ -30,14 +30,14 @@ class Rotation:
 
     def __init__(self, ignore: Array) -> None:
         directions = orthonormal(ignore.T)
-        self._count = directions.shape[1]
+        self.count = directions.shape[1]
         self._reflectors, self._factors = lapack.dgeqrf(directions)[:2]
 
     def restrict(self, columns: Array) -> Array:
-        return self._apply("T", columns)[self._count :]
+        return self._apply("T", columns)[self.count :]
 
     def extend(self, columns: Array) -> Array:
-        return self._apply("N", np.concatenate([np.zeros((self._count, *columns.shape[1:])), columns]))
+        return self._apply("N", np.concatenate([np.zeros((self.count, *columns.shape[1:])), columns]))
 
     def _apply(self, transposed: str, columns: Array) -> Array:
         if not columns.size:  # LAPACK would print a complaint to standard output
@@ -53,25 +53,30 @@ class DensePencil(MatrixPencil):
     name = "dense"
 
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator) -> None:
-        super().__init__(block, covering, rng)
-        self.bound = to_dense(block.bound_matrix())
-        self._rotation = None if block.ignore is None else Rotation(block.ignore)
-        self._bound = self._restricted(self.bound)
+        rotation = None if block.ignore is None else Rotation(block.ignore)
+        size = block.size - (0 if rotation is None else rotation.count)
+        bound = to_dense(block.bound_matrix())
+        super().__init__(block, covering, rng, bound, exact=size <= tuning.EIGENVALUES_UP_TO)
+        self._rotation = rotation
+        self._restricted_bound = self._restricted(bound)
+        self._restricted_sum: Array = np.empty((0, 0))
+        self._root: Array = np.empty((0, 0))  # the slack's Cholesky factor
+        self._used = 0  # the variables in the sum
         self._single: tuple[FactoredBlock, Tall] | None = None
         self._x: Array | None = None
         self.twin: DensePencil | None = None
         """A pencil of the same matrices that is loaded just before this one, and whose sum it takes."""
-        self._condition, self.exact_top = math.inf, len(self._bound) <= tuning.EIGENVALUES_UP_TO
+        self._condition = math.inf
 
     def load(self, x: Array) -> None:
-        single, twin, self._x = self._in_single(), self.twin, x
+        single = self._in_single()
+        twin = self.twin
+        self._x = x
         shared = twin is not None and twin._x is x and (single or not twin._single)
-        self.matrix = twin.matrix if shared and twin else self._sum(x)
-        self._matrix, self._used, self.level = (
-            self._restricted(self.matrix),
-            int(np.count_nonzero(x)),
-            math.nan,
-        )
+        self._matrix = twin._matrix if shared and twin else self._sum(x)
+        self._restricted_sum = self._restricted(self._matrix)
+        self._used = int(np.count_nonzero(x))
+        self.level = math.nan
 
     def _sum(self, weights: Array) -> Array:
         if not (single := self._in_single()):
@@ -84,13 +89,12 @@ class DensePencil(MatrixPencil):
     @property
     def first_rank(self) -> int:
         """Too few columns cost many evaluations, so take as many as cost what the rest of one does."""
-        size, data = self.block.size, self.maps.nbytes / 8
+        size = self.block.size
+        data = self.maps.nbytes / 8
         affordable = size * (data / 2 + size**2 / 6) / (data + 2 * size**2) * tuning.RANK_SHARE
-        return (
-            size
-            if size <= max(tuning.FULL_RANK_UP_TO, 2 * affordable)
-            else max(tuning.PROBES, 16 * round(affordable / 16))
-        )
+        if size <= max(tuning.FULL_RANK_UP_TO, 2 * affordable):
+            return size
+        return max(tuning.PROBES, 16 * round(affordable / 16))
 
     def inner(self, part: Array) -> Array:
         single = self._in_single()
@@ -110,7 +114,8 @@ class DensePencil(MatrixPencil):
         if len(slack) >= tuning.SINGLE_ROWS:
             # Entries that fade away from the diagonal would become subnormal, which is slow.
             single = tuning.FACTOR_ROUNDING * self._condition < self.rounding
-            least, greatest = slack.diagonal().min(), slack.diagonal().max()
+            least = slack.diagonal().min()
+            greatest = slack.diagonal().max()
             single = single and 1 / tuning.SINGLE_RANGE < least <= greatest < tuning.SINGLE_RANGE
             floor = max(least, 0.0) * (1e-10 if single else 1e-100)
             slack = np.add(slack, floor, out=np.empty(slack.shape, np.float32) if single else slack)
@@ -121,15 +126,16 @@ class DensePencil(MatrixPencil):
         return definite
 
     def is_clearly_definite(self, level: float) -> bool:
-        slack, (a, b) = self._slack(level), self.weights(level)
-        sizes = abs(a * self._matrix.diagonal()) + abs(b * self._bound.diagonal())
+        slack = self._slack(level)
+        (a, b) = self._weights(level)
+        sizes = abs(a * self._restricted_sum.diagonal()) + abs(b * self._restricted_bound.diagonal())
         slack.flat[:: len(slack) + 1] -= self._checkers_roundings() * ROUNDING * sizes
         root, failed = lapack.dpotrf(slack.T, lower=True, overwrite_a=True)
         return not failed and math.isfinite(root[-1, -1])
 
     def _checkers_roundings(self) -> float:
         """A checker bounds rounding by whole rows, and can afford more digits only for a small block."""
-        size = len(self._bound)
+        size = len(self._restricted_bound)
         work = max(size, self._used) * size**2
         if work > tuning.EXTENDED_WORK:
             return (size + 4) * size
@@ -145,9 +151,8 @@ class DensePencil(MatrixPencil):
             sweep = blas.strsv if root.dtype == np.float32 else blas.dtrsv
             solved = sweep(root, sweep(root, right, lower=True), lower=True, trans=True)
         else:
-            solved = (lapack.spotrs if root.dtype == np.float32 else lapack.dpotrs)(root, right, lower=True)[
-                0
-            ]
+            substitute = lapack.spotrs if root.dtype == np.float32 else lapack.dpotrs
+            solved = substitute(root, right, lower=True)[0]
         solved = solved.astype(float, copy=False)
         return solved if self._rotation is None else self._rotation.extend(solved)
 
@@ -155,9 +160,8 @@ class DensePencil(MatrixPencil):
         root = self._root
         if self.rounding and _is_tall(self.maps):
             # Rounding in A(x) is relative to its diagonal, and matters relative to the slack.
-            scaled = (
-                root / np.sqrt(abs(self.weights(self.level)[0] * self._matrix.diagonal()) + 1e-300)[:, None]
-            )
+            diagonal = abs(self._weights(self.level)[0] * self._restricted_sum.diagonal())
+            scaled = root / np.sqrt(diagonal + 1e-300)[:, None]
             self._condition = 1 / max(lapack.dpocon(scaled, 1.0, uplo="L")[0], 1e-300)
         elif self.rounding and len(root) >= tuning.SINGLE_ROWS:
             scaled = root / np.sqrt(squared_row_norms(root))[:, None]
@@ -169,16 +173,16 @@ class DensePencil(MatrixPencil):
         return root if self._rotation is None else self._rotation.extend(root)
 
     def _largest_ratio(self) -> float:
-        if not self.exact_top:
+        if not self._exact:
             return super()._largest_ratio()
-        smaller = self._bound if self.covering else self._matrix / self.level
+        smaller = self._restricted_bound if self.covering else self._restricted_sum / self.level
         reduced = lapack.dsygst(smaller, self._root, lower=True)[0]
         values, _, failed = lapack.dsyev(reduced, compute_v=False, lower=True, overwrite_a=True)
         return math.nan if failed else float(values[-1])
 
     def _slack(self, level: float) -> Array:
-        slack = self._matrix * self.weights(level)[0]
-        return (np.subtract if self.covering else np.add)(slack, self._bound, out=slack)
+        slack = self._restricted_sum * self._weights(level)[0]
+        return (np.subtract if self.covering else np.add)(slack, self._restricted_bound, out=slack)
 
     def _restricted(self, matrix: Array) -> Array:
         if self._rotation is None:
@@ -190,7 +194,8 @@ def share_sums(pencils: list[Pencil]) -> bool:
     """Pair the dense pencils whose tall vectors are the same, as in a scaling. Return whether any are."""
     dense = [p for p in pencils if isinstance(p, DensePencil) and _is_tall(p.block)]
     for first, second in combinations(dense, 2):
-        ours, theirs = first.block.members, second.block.members
+        ours = first.block.members
+        theirs = second.block.members
         if ours.keys() == theirs.keys() and all(np.array_equal(ours[key], theirs[key]) for key in ours):
             second.twin = first
     return any(pencil.twin for pencil in dense)

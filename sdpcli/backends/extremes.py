@@ -29,7 +29,8 @@ class Metric:
     def __init__(self, block: Block) -> None:
         diagonal = block.bound_diagonal()
         self.scales = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
-        self.dimension, self.basis = block.size, None
+        self.dimension = block.size
+        self.basis = None
         plain = block.ignore is None and (block.bound is None or block.bound.ndim == 1)
         self.exact = plain and bool(diagonal.min() > 0)
         if plain or block.size > tuning.WHITENED_UP_TO:
@@ -40,10 +41,13 @@ class Metric:
             basis = self.scales[:, None] * vectors[np.count_nonzero(values > 1e-13 * values[0]) :].conj().T
         values, vectors = np.linalg.eigh(basis.conj().T @ (block.bound_matrix() @ basis))
         if len(values) and values[0] > 1e-13 * values[-1]:
-            self.basis, self.dimension, self.exact = basis @ (vectors / np.sqrt(values)), len(values), True
+            self.basis = basis @ (vectors / np.sqrt(values))
+            self.dimension = len(values)
+            self.exact = True
 
     def extremes(self, block: Block) -> Extremes:
-        count, block = block.variables, block.for_search
+        count = block.variables
+        block = block.for_search
         found = Extremes(np.zeros(count), np.zeros(count), np.zeros(count))
         if isinstance(block, DiagonalBlock) and self.basis is None:
             rows = block.matrix * (self.scales**2)[:, None]
@@ -51,7 +55,8 @@ class Metric:
         for variables, stack in self._stacks(block):
             if isinstance(stack, np.ndarray):
                 values = stack[:, 0].real if stack.shape[1] == 1 else np.linalg.eigvalsh(stack)
-                found.greatest[variables], found.trace[variables] = values[:, -1], values.sum(axis=1)
+                found.greatest[variables] = values[:, -1]
+                found.trace[variables] = values.sum(axis=1)
                 if stack.shape[1] >= self.dimension:
                     least = values[:, -self.dimension]
                     found.least[variables] = least * (least > 1e-14 * values[:, -1])
@@ -81,7 +86,8 @@ class Metric:
 
     def _grams(self, block: FactoredBlock) -> Iterator[tuple[Array, Matrix]]:
         owner = np.arange(block.variables) if block.owner is None else block.owner
-        order, ranks = np.argsort(owner, kind="stable"), np.bincount(owner, minlength=block.variables)
+        order = np.argsort(owner, kind="stable")
+        ranks = np.bincount(owner, minlength=block.variables)
         starts = np.cumsum(ranks) - ranks
         sparse = sp.issparse(block.vectors) and self.basis is None and block.size > tuning.DENSE_UP_TO
         for rank in np.unique(ranks[ranks > 0]):
@@ -108,7 +114,8 @@ class Metric:
             block.value * self.scales[block.row] * self.scales[block.col] * np.where(row == col, 0.5, 1.0)
         )
         half = sp.csr_array((halves, (row, col)), shape=(len(nodes),) * 2)
-        whole, starts = sp.csr_array(half + half.conj().T), np.cumsum(sizes) - sizes
+        whole = sp.csr_array(half + half.conj().T)
+        starts = np.cumsum(sizes) - sizes
         for size in np.unique(sizes[sizes > 0]):
             alike = np.flatnonzero(sizes == size)
             for chunk in row_chunks(len(alike), size * size):
@@ -128,7 +135,8 @@ def _diagonal_blocks(matrix: Matrix, variables: Array, size: int) -> Iterator[tu
         for k in range(len(variables)):
             yield variables[k : k + 1], matrix[k * size : (k + 1) * size, k * size : (k + 1) * size]
         return
-    entries, stack = sp.coo_array(matrix), np.zeros((len(variables), size, size), matrix.dtype)
+    entries = sp.coo_array(matrix)
+    stack = np.zeros((len(variables), size, size), matrix.dtype)
     stack[entries.row // size, entries.row % size, entries.col % size] = entries.data
     yield variables, stack
 

@@ -5,6 +5,7 @@ Its sources are those of `linalg/conjugate_gradients.py` and `linalg/lanczos.py`
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,14 @@ from sdpcli.linalg.products import gram, mixed
 from sdpcli.model.blocks import Block
 
 
+class _Prepared(NamedTuple):
+    """What stands in for a factor: the slack, the scales that give it a unit diagonal, and its solver."""
+
+    slack: Matrix
+    scales: Array
+    operator: Relaxed
+
+
 class IterativePencil(SparsePencil):
     """Works on the slack scaled to a unit diagonal, which is Jacobi's preconditioner.
 
@@ -31,8 +40,9 @@ class IterativePencil(SparsePencil):
 
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator, assembly: Assembly) -> None:
         super().__init__(block, covering, rng, assembly)
-        self._last_top: float | None = None
-        self._lowest: Array | None = None  # the direction in which the last top was found
+        self._prepared: _Prepared | None = None
+        self._last_eigenvalue: float | None = None
+        self._lowest: Array | None = None  # the direction in which it was found
         self._sketch: Array | None = None  # the last solution, and the steps that it took
         self._steps = 0
 
@@ -40,14 +50,19 @@ class IterativePencil(SparsePencil):
     def is_well_conditioned(self) -> bool:
         return self._steps <= tuning.FEW_STEPS
 
+    @property
+    def _factored(self) -> _Prepared:
+        assert self._prepared is not None, "factor comes first"
+        return self._prepared
+
     def factor(self, level: float) -> bool:
         self.level = math.nan
         if not self._is_plausible(values := self._slack(level)):
             return False
-        self._slack_matrix, self._scales = self.assembly.matrix(values), self._jacobi(level, values)
-        self._operator = Relaxed(
-            self._slack_matrix, self.assembly.diagonal, self._scales, self._ignored, tuning.RELAXATION
-        )
+        slack = self._assembly.matrix(values)
+        scales = self._jacobi(level, values)
+        operator = Relaxed(slack, self._assembly.diagonal, scales, self._ignored, tuning.RELAXATION)
+        self._prepared = _Prepared(slack, scales, operator)
         self.level = level
         return True
 
@@ -55,13 +70,15 @@ class IterativePencil(SparsePencil):
         """Test it by conjugate gradients. Where single precision is too coarse for that, by Lanczos."""
         if not self.factor(level):
             return False
-        found = self._operator.is_definite(self.rng, tuning.MAX_CONFIRM_STEPS, self.pulse)
+        found = self._factored.operator.is_definite(self.rng, tuning.MAX_CONFIRM_STEPS, self.pulse)
         return self._is_definite_by_lanczos(level) if found is None else found
 
     def _is_definite_by_lanczos(self, level: float) -> bool:
         """Run on r - S, for a bound r on the spectrum, until the error is too small to hide a zero."""
-        size, (matrix, scales) = self.block.size, self._scaled(level, np.float64)
-        radius, off = float(np.add.reduceat(abs(matrix.data), matrix.indptr[:-1]).max()), self._off(scales)
+        size = self.block.size
+        matrix, scales = self._scaled(level, np.float64)
+        radius = float(np.add.reduceat(abs(matrix.data), matrix.indptr[:-1]).max())
+        off = self._off(scales)
 
         def times(vector: Array) -> Array:
             self.pulse()
@@ -81,26 +98,28 @@ class IterativePencil(SparsePencil):
         tolerance = 0.1 if roughly else tuning.SOLVE_ERROR * math.sqrt(self.accuracy)
         if guess is not None and self._steps > tuning.MANY_STEPS:
             guess = self._best_in_span(guess, right)
-        solution = self._operator.solve(right.reshape(len(right), -1), guess, tolerance, self.pulse)
+        solution = self._factored.operator.solve(right.reshape(len(right), -1), guess, tolerance, self.pulse)
         if not roughly:
-            self._sketch, self._steps = solution, self._operator.steps
+            self._sketch = solution
+            self._steps = self._factored.operator.steps
         return None if solution is None else solution.reshape(right.shape)
 
     def _best_in_span(self, guess: Array, right: Array) -> Array:
         """Mix the columns of the last solution. They hold the low modes, which steps find slowly."""
         guess = guess.astype(right.dtype, copy=False)
-        curvatures = gram(guess, product(self._slack_matrix, guess))
+        curvatures = gram(guess, product(self._factored.slack, guess))
         basis = _whitening(curvatures)
         return mixed(guess, np.eye(len(basis)) + basis @ (basis.T @ (gram(guess, right) - curvatures)))
 
     def probes(self, rank: int) -> Array:
         self._choose_precision(rank)
         noise = self._noise(self.block.size, rank)
-        return scaled_rows(noise, 1 / self._scales)
+        return scaled_rows(noise, 1 / self._factored.scales)
 
     def top(self, guess: float | None = None) -> float:
         """Newton's method: the slack's lowest direction at one level shows the next, from below."""
-        level, top = guess or 1e3 * self._diagonal_ratio(), 0.0
+        level = guess or 1e3 * self._diagonal_ratio()
+        top = 0.0
         for _ in range(12):
             if not np.isfinite(self._slack(level)).all():
                 return math.inf
@@ -109,16 +128,16 @@ class IterativePencil(SparsePencil):
             if top == math.inf or abs(top / level - 1) < tuning.TOP_STEP * math.sqrt(self.accuracy):
                 break
             level = top or level / 1e3
-        self._last_top = top if 0 < top < math.inf else None
+        self._last_eigenvalue = top if 0 < top < math.inf else None
         return top
 
     def factored_top(self) -> float:
-        shown = self._top_in_sketch() if self._steps > tuning.MANY_STEPS else 0.0
-        self._last_top = max(shown, self.top(min(shown or self._last_top or self.level, self.level)))
-        return self._last_top
+        shown = self._eigenvalue_in_sketch() if self._steps > tuning.MANY_STEPS else 0.0
+        found = self.top(min(shown or self._last_eigenvalue or self.level, self.level))
+        return max(shown, found)
 
-    def _top_in_sketch(self) -> float:
-        """Return the pencil's top on the span of the last solution, where a mesh has all its lowest modes."""
+    def _eigenvalue_in_sketch(self) -> float:
+        """Return the largest eigenvalue on the span of the last solution, which has a mesh's low modes."""
         if self._sketch is None:
             return 0.0
         sketch = self._sketch.astype(float, copy=False)
@@ -130,21 +149,16 @@ class IterativePencil(SparsePencil):
         self._lowest = sketch @ (basis @ vectors[:, -1])
         return max(float(values[-1]), 0.0)
 
-    @property
-    def _terms(self) -> tuple[Matrix, Matrix]:
-        """The smaller and the larger."""
-        return (self.bound, self.matrix) if self.covering else (self.matrix, self.bound)
-
     def _lowest_ratio(self, level: float, ratio: float) -> float:
         """Return the pencil's Rayleigh quotient in the slack's lowest direction."""
         matrix, scales = self._scaled(level, np.float32)
-        off, most = self._off(scales, np.float32), min(tuning.MAX_TOP_STEPS, len(scales))
+        off = self._off(scales, np.float32)
+        most = min(tuning.MAX_TOP_STEPS, len(scales))
         start = self.rng.standard_normal(len(scales))
         if self._lowest is not None:
             warm = self._lowest / scales
-            combined(
-                (0.1 if ratio else 1.0) * math.sqrt(dot(warm, warm) / len(warm)), start, 1.0, warm, start
-            )
+            noise = (0.1 if ratio else 1.0) * math.sqrt(dot(warm, warm) / len(warm))
+            combined(noise, start, 1.0, warm, start)
         start = project((start / np.linalg.norm(start)).astype(np.float32), off)
         lanczos = Lanczos(partial(_times_off, matrix, off), start, keep=most)
         ratio = ratio or -math.inf
@@ -155,25 +169,27 @@ class IterativePencil(SparsePencil):
             smaller, larger = (dot(vector, product(term, vector)) for term in self._terms)
             if not larger > 0:
                 return math.inf if smaller > 0 else 0.0
-            ratio, before = smaller / larger, ratio
+            before = ratio
+            ratio = smaller / larger
             if abs(ratio - before) < self.accuracy * abs(ratio) + 0.1 * abs(ratio - level):
                 break
         return max(ratio, 0.0)
 
     def _is_plausible(self, values: Array) -> bool:
         """Off the ignored directions, a definite matrix may still have a diagonal entry below zero."""
-        positive = self._ignored is not None or values[self.assembly.diagonal].min() > 0
+        positive = self._ignored is not None or values[self._assembly.diagonal].min() > 0
         return bool(positive and np.isfinite(values).all())
 
     def _jacobi(self, level: float, values: Array) -> Array:
         """Return the scales that bring the slack, which has these values, to a unit diagonal."""
-        a, at = self.weights(level)[0], self.assembly.diagonal
-        diagonal = np.maximum(values[at], 0.03 * (abs(a * self.matrix.data[at]) + abs(self.bound.data[at])))
+        a = self._weights(level)[0]
+        at = self._assembly.diagonal
+        diagonal = np.maximum(values[at], 0.03 * (abs(a * self._matrix.data[at]) + abs(self._bound.data[at])))
         return np.where(diagonal > 0, diagonal, 1.0) ** -0.5
 
     def _scaled(self, level: float, dtype: type) -> tuple[Matrix, Array]:
         scales = self._jacobi(level, values := self._slack(level))
-        return rescaled(self.assembly.matrix(values), scales, scales, dtype), scales
+        return rescaled(self._assembly.matrix(values), scales, scales, dtype), scales
 
     def _off(self, scales: Array, dtype: type = np.float64) -> Array | None:
         """Return the ignored directions of the scaled slack."""

@@ -34,10 +34,12 @@ class Assembly:
         )
         order = stable_order(columns, n)
         order = order.take(stable_order(rows.take(order), n))
-        rows, columns = rows.take(order), columns.take(order)
+        rows = rows.take(order)
+        columns = columns.take(order)
         is_first = np.r_[True, (rows[1:] != rows[:-1]) | (columns[1:] != columns[:-1])]
         starts = np.flatnonzero(is_first)
-        rows, self._columns = rows.take(starts), columns.take(starts)
+        rows = rows.take(starts)
+        self._columns = columns.take(starts)
         self._pointers = np.searchsorted(rows, np.arange(n + 1, dtype=np.int32)).astype(np.int32)
         self.diagonal = narrow(np.flatnonzero(rows == self._columns))
 
@@ -60,7 +62,8 @@ def terms(block: Block) -> tuple[Array, Array, Array, Array]:
     """Return (variable, row, col, value) over both triangles. Entries may repeat, and then add up."""
     if isinstance(block, SparseBlock):
         off = block.row != block.col
-        row, col = np.r_[block.row, block.col[off]], np.r_[block.col, block.row[off]]
+        row = np.r_[block.row, block.col[off]]
+        col = np.r_[block.col, block.row[off]]
         variable, value = (np.r_[values, values[off]] for values in (block.variable, block.value))
         return variable, row.astype(np.int64), col, value
     if isinstance(block, FactoredBlock):
@@ -73,7 +76,8 @@ def terms(block: Block) -> tuple[Array, Array, Array, Array]:
         first = np.repeat(np.arange(len(vector)), repeats)
         second = np.arange(len(first)) - (np.cumsum(repeats) - repeats - vectors.indptr[vector])[first]
         variable = vector[first] if block.owner is None else block.owner[vector[first]]
-        row, col = vectors.indices[first].astype(np.int64), vectors.indices[second]
+        row = vectors.indices[first].astype(np.int64)
+        col = vectors.indices[second]
         return variable, row, col, vectors.data[first] * vectors.data[second]
     entries = sp.coo_array(block.diagonals())
     return entries.col, entries.row.astype(np.int64), entries.row, entries.data
@@ -84,7 +88,8 @@ def _terms_of_equal_lengths(
 ) -> tuple[Array, Array, Array, Array]:
     """As of a graph's edges. Their pairs of entries need no searching."""
     count = vectors.shape[0]
-    places, values = narrow(vectors.indices).reshape(count, length), vectors.data.reshape(count, length)
+    places = narrow(vectors.indices).reshape(count, length)
+    values = vectors.data.reshape(count, length)
     first, second = np.divmod(np.arange(length**2), length)
     owner = np.arange(count, dtype=np.int32) if block.owner is None else block.owner
     products = values.T[first] * values.T[second]
@@ -95,7 +100,8 @@ def stack(block: Block) -> Array:
     """Return the (d, n, n) matrices of a real block."""
     if isinstance(block, DenseBlock):
         return block.matrices
-    matrices, diagonal = np.zeros((block.variables, block.size, block.size)), np.arange(block.size)
+    matrices = np.zeros((block.variables, block.size, block.size))
+    diagonal = np.arange(block.size)
     if isinstance(block, SparseBlock):
         matrices[block.variable, block.row, block.col] = matrices[block.variable, block.col, block.row] = (
             block.value

@@ -1,9 +1,9 @@
 """What every back end computes about one block at a point x.
 
-A block's pencil is (N, M) = (P(x), B) if it packs and (B, C(x)) if it covers, and its *top* is the least t
-with N <= t M. At a *level* t the block's *slack* is S = B - P(x) / t, or S = t C(x) - B. The slack is
-positive definite, off the ignored directions, exactly when the level is above the top. Presolve has removed
-any kernel that N and M share.
+A block's pencil is (N, M) = (P(x), B) if it packs and (B, C(x)) if it covers. Its largest eigenvalue, or
+*top*, is the least t with N <= t M. At a *level* t the block's *slack* is S = B - P(x) / t, or
+S = t C(x) - B. The slack is positive definite, off the ignored directions, exactly when the level is above
+that eigenvalue. Presolve has removed any kernel that N and M share.
 """
 
 import math
@@ -28,9 +28,13 @@ class Pencil(ABC):
     name: ClassVar[str]
     least_margin: ClassVar[float] = 1.0
     """How many times the usual margin a checker needs on a block of this kind."""
+    is_sparse: ClassVar[bool] = False
+    """Whether the slack is held sparse. An evaluation then costs in proportion to a sketch's columns."""
 
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator) -> None:
-        self.block, self.covering, self.rng = block, covering, rng
+        self.block = block
+        self.covering = covering
+        self.rng = rng
         self.maps = block
         """The block's matrices as `load` and `inner` use them: perhaps factored, or only some variables."""
         self.pulse: Callable[[], None] = lambda: None
@@ -63,8 +67,8 @@ class Pencil(ABC):
         """Multiply by the sum of the matrices with these weights, and leave the loaded point as it is."""
         return product(self.maps.combine(weights), part)
 
-    def tops_by_variable(self) -> Array | None:
-        """If the block falls apart, return each variable's greatest top among the pieces that it is in."""
+    def eigenvalues_by_variable(self) -> Array | None:
+        """If the block falls apart, return each variable's largest eigenvalue among its pieces."""
         return None
 
     @property
@@ -85,12 +89,13 @@ class RowsPencil(Pencil):
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator) -> None:
         super().__init__(block, covering, rng)
         self.bound = block.bound_diagonal()
+        self.loads: Array = np.zeros(block.size)
 
     def load(self, x: Array) -> None:
         rows = getattr(self.maps, "matrix", None)
-        self.loads: Array = (self.maps.combine(x).diagonal() if rows is None else rows @ x) / self.bound
+        self.loads = (self.maps.combine(x).diagonal() if rows is None else rows @ x) / self.bound
 
-    def tops_by_variable(self) -> Array | None:
+    def eigenvalues_by_variable(self) -> Array | None:
         if not self.maps.is_local or not sp.issparse(rows := self.maps.diagonals()):
             return None
         return greatest_in_rows(sp.csr_array(rows.T), 1 / self.loads if self.covering else self.loads)
@@ -112,22 +117,21 @@ class RowsPencil(Pencil):
 
 
 class MatrixPencil(Pencil):
-    """A back end that solves with the slack. `matrix` is P(x) or C(x), and `bound` is B."""
+    """A back end that solves with the slack. `bound` is B, in the form in which it holds P(x) or C(x)."""
 
-    matrix: Matrix
-    bound: Matrix
-    level: float = math.nan
-    exact_top = False
-    """Whether one factorisation gives the top to full accuracy."""
-    columns_are_dear = False
-    """Whether the cost of an evaluation is about proportional to a sketch's columns."""
-
-    def __init__(self, block: Block, covering: bool, rng: np.random.Generator) -> None:
+    def __init__(
+        self, block: Block, covering: bool, rng: np.random.Generator, bound: Matrix, *, exact: bool = False
+    ) -> None:
+        """With `exact`, one factorisation gives the largest eigenvalue to full accuracy."""
         super().__init__(block, covering, rng)
+        self.level = math.nan
+        """The level at which the slack is factored, or NaN if it is not."""
         self.full_rank = block.size
         """The columns that a factor needs to stand for any multiplier."""
-        self.precision: type = np.float64
-        """The type that a multiplier should have. `probes` chooses it, by `rounding`."""
+        self._bound = bound
+        self._matrix: Matrix = np.empty((0, 0))  # P(x) or C(x), once a point is loaded
+        self._exact = exact
+        self._precision: type = np.float64  # that of a multiplier, which `probes` chooses by `rounding`
         self._drawn = np.empty((0, 0), np.float32)
 
     @abstractmethod
@@ -164,27 +168,32 @@ class MatrixPencil(Pencil):
         if (lacking := rank - self._drawn.shape[1]) > 0:
             fresh = self.rng.standard_normal((rows, lacking), np.float32)
             self._drawn = np.hstack([self._drawn, fresh]) if self._drawn.size else fresh
-        return np.multiply(self._drawn[:, :rank], rank**-0.5, dtype=self.precision)
+        return np.multiply(self._drawn[:, :rank], rank**-0.5, dtype=self._precision)
 
     def merged(self, columns: Array) -> Array:
         """Return `full_rank` columns that stand for the same multiplier as these."""
         return np.transpose(np.linalg.qr(columns.T, mode="r"))
 
-    def weights(self, level: float) -> tuple[float, float]:
-        """Return (a, b) such that the slack at `level` is a `matrix` + b `bound`."""
+    def _weights(self, level: float) -> tuple[float, float]:
+        """Return (a, b) such that the slack at `level` is a P(x) + b B, or a C(x) + b B."""
         return (level, -1.0) if self.covering else (-1 / level, 1.0)
+
+    @property
+    def _terms(self) -> tuple[Matrix, Matrix]:
+        """The pencil (N, M): the term that must be the smaller, and the larger."""
+        return (self._bound, self._matrix) if self.covering else (self._matrix, self._bound)
 
     def times_larger(self, block: Array) -> Array:
         """Multiply by the term of the slack that must be the larger: B, or t C(x)."""
-        return (
-            scaled(self.level, product(self.matrix, block)) if self.covering else product(self.bound, block)
-        )
+        image = product(self._terms[1], block)
+        return scaled(self.level, image) if self.covering else image
 
     def larger_diagonal(self) -> Array:
-        return self.level * self.matrix.diagonal() if self.covering else self.block.bound_diagonal()
+        return self.level * self._matrix.diagonal() if self.covering else self.block.bound_diagonal()
 
-    def times_smaller(self, block: Array) -> Array:
-        return product(self.bound, block) if self.covering else product(self.matrix, block) / self.level
+    def _times_smaller(self, block: Array) -> Array:
+        image = product(self._terms[0], block)
+        return image if self.covering else image / self.level
 
     def top(self, guess: float | None = None) -> float:
         level = guess or 1e3 * self._diagonal_ratio()
@@ -197,7 +206,7 @@ class MatrixPencil(Pencil):
     def factored_top(self) -> float:
         """Estimate the top from the slack as it is factored. That may move the level closer to it."""
         top = self._top_from_factor()
-        for _ in range(0 if self.exact_top else tuning.MOST_SHIFTS):
+        for _ in range(0 if self._exact else tuning.MOST_SHIFTS):
             # Lanczos errs by a share of the way from the top to the level.
             error = tuning.LANCZOS_ERROR * (self.level - top)
             if not 0 < self.accuracy * top < error:
@@ -242,17 +251,16 @@ class MatrixPencil(Pencil):
             solution = self.solve(vector)
             return np.full_like(vector, np.nan) if solution is None else solution
 
-        start = self.times_smaller(solve(np.ascontiguousarray(self.probes(1)[:, 0])))
+        start = self._times_smaller(solve(np.ascontiguousarray(self.probes(1)[:, 0])))
         if not np.isfinite(start).all():
             return math.nan
-        lanczos, most = (
-            Lanczos(self.times_smaller, start, solve),
-            min(tuning.LANCZOS_STEPS, self.block.size - 1),
-        )
+        lanczos = Lanczos(self._times_smaller, start, solve)
+        most = min(tuning.LANCZOS_STEPS, self.block.size - 1)
         first = tuning.FIRST_LOOK if self.accuracy > tuning.COARSE else most
         ratio = lanczos.advance(min(first, most)).extremes()[1]
         while lanczos.steps < most and not lanczos.exhausted:
-            ratio, before = lanczos.advance(min(tuning.NEXT_LOOK, most - lanczos.steps)).extremes()[1], ratio
+            before = ratio
+            ratio = lanczos.advance(min(tuning.NEXT_LOOK, most - lanczos.steps)).extremes()[1]
             # The top is the level times ratio / (1 + ratio).
             if abs(ratio - before) < tuning.SETTLED * self.accuracy * ratio * (1 + ratio):
                 break
@@ -260,7 +268,7 @@ class MatrixPencil(Pencil):
 
     def _diagonal_ratio(self) -> float:
         """Return a number of the order of the top, if the pencil is well conditioned."""
-        smaller, larger = (self.bound, self.matrix) if self.covering else (self.matrix, self.bound)
+        smaller, larger = self._terms
         diagonal = larger.diagonal()
         scales = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
         return float((scales * (abs(smaller) @ scales)).max()) or 1.0

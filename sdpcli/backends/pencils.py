@@ -15,7 +15,9 @@ from sdpcli.model.positive import PositiveSDP
 
 class Backends:
     def __init__(self, problem: PositiveSDP, rng: np.random.Generator, margin: float = 0.0) -> None:
-        self.problem, self._rng, self._margin = problem, rng, margin
+        self.problem = problem
+        self._rng = rng
+        self._margin = margin
         self._choices: list[Choice] | None = None
 
     @property
@@ -33,12 +35,12 @@ class Backends:
         iterates = any(choice.name == IterativePencil.name for choice in confirming)
         return not iterates and sum(choice.nanoseconds for choice in confirming) < tuning.QUICK_NANOSECONDS
 
-    def pencils(self, pulse: Callable[[], None], *, confirming: bool = False) -> list[Pencil]:
+    def pencils(self, tick: Callable[[], None], *, confirming: bool = False) -> list[Pencil]:
         """Return a new pencil for each block, packing first."""
         pencils = []
         for k, (block, choice) in enumerate(zip(self.problem.blocks, self.choices, strict=True)):
             rng = np.random.default_rng(self._rng.integers(2**63))  # its own, as pencils may run side by side
             choice = choice.exact if confirming and choice.exact else choice
             pencils.append(choice.pencil(block, k >= len(self.problem.packing), rng))
-            pencils[-1].pulse = pulse
+            pencils[-1].pulse = tick
         return pencils

@@ -23,18 +23,18 @@ from sdpcli.model.blocks import Block, FactoredBlock
 class SparsePencil(MatrixPencil):
     """What the two sparse back ends share: the matrices on one pattern."""
 
-    columns_are_dear = True
+    is_sparse = True
 
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator, assembly: Assembly) -> None:
-        super().__init__(block, covering, rng)
-        self.assembly = assembly
-        self.bound = assembly.matrix(assembly.bound)
-        self.matrix = assembly.matrix(np.zeros_like(assembly.bound))
+        super().__init__(block, covering, rng, assembly.matrix(assembly.bound))
+        self._assembly = assembly
+        self._matrix = assembly.matrix(np.zeros_like(assembly.bound))
         self._ignored = None if block.ignore is None else orthonormal(block.ignore.T).T
         self._vectors: Matrix | None = None  # the block's, in the precision of the last part
 
     def load(self, x: Array) -> None:
-        self.matrix.data, self.level = product(self.assembly.spread, x), math.nan
+        self._matrix.data = product(self._assembly.spread, x)
+        self.level = math.nan
 
     def inner(self, part: Array) -> Array:
         maps = self.maps
@@ -45,23 +45,24 @@ class SparsePencil(MatrixPencil):
         return maps.sum_by_owner(squared_images(self._vectors, part))
 
     def sum_times(self, weights: Array, part: Array) -> Array:
-        values = product(self.assembly.spread, weights)
-        return product(self.assembly.matrix(values.astype(part.dtype, copy=False)), part)
+        values = product(self._assembly.spread, weights)
+        return product(self._assembly.matrix(values.astype(part.dtype, copy=False)), part)
 
     def _choose_precision(self, rank: int) -> None:
         """Keep a large sketch in single precision while the gap is wide, if the slack's range allows."""
         if rank > 1:
-            sizes = abs(self._slack(self.level)[self.assembly.diagonal])
+            sizes = abs(self._slack(self.level)[self._assembly.diagonal])
             fits = 1 / tuning.SPARSE_RANGE < sizes.min() <= sizes.max() < tuning.SPARSE_RANGE
             wanted = self.rounding > tuning.SPARSE_ROUNDING and len(sizes) * rank > tuning.SPARSE_SINGLE_FROM
-            self.precision = np.float32 if wanted and fits else np.float64
+            self._precision = np.float32 if wanted and fits else np.float64
 
     def _slack(self, level: float, shift: float = 0.0) -> Array:
         """Return the slack's values, its diagonal lowered by `shift` times the size of its terms."""
-        (a, b), at = self.weights(level), self.assembly.diagonal
-        values = combined(a, self.matrix.data, b, self.bound.data)
+        a, b = self._weights(level)
+        at = self._assembly.diagonal
+        values = combined(a, self._matrix.data, b, self._bound.data)
         if shift:
-            values[at] -= shift * (abs(a * self.matrix.data[at]) + abs(self.bound.data[at]))
+            values[at] -= shift * (abs(a * self._matrix.data[at]) + abs(self._bound.data[at]))
         return values
 
 
@@ -75,6 +76,7 @@ class FactorisedPencil(SparsePencil):
     ) -> None:
         super().__init__(block, covering, rng, assembly)
         self._factor = factor
+        self._correction: Array = np.empty((0, block.size))  # it keeps a solution off the ignored directions
 
     def factor(self, level: float) -> bool:
         definite = self._update(self._slack(level))

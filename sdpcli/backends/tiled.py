@@ -24,22 +24,26 @@ class Tiling:
     """
 
     def __init__(self, block: Block, entries: tuple[Array, ...], tile: Array) -> None:
-        order, sizes = np.argsort(tile, kind="stable"), np.bincount(tile)
-        self.count, self.size = count, k = len(sizes), int(sizes.max())
+        order = np.argsort(tile, kind="stable")
+        sizes = np.bincount(tile)
+        self.count = count = len(sizes)
+        self.size = k = int(sizes.max())
         within = np.empty(len(tile), int)
         within[order] = np.arange(len(tile)) - (np.cumsum(sizes) - sizes)[tile[order]]
         self._places = tile * k + within
         self._in_order = bool((self._places == np.arange(len(tile))).all()) and len(tile) == count * k
         self._upper = np.triu_indices(k)
         self._pair = np.zeros((k, k), int)
-        self._pair[self._upper] = self._pair[self._upper[::-1]] = np.arange(pairs := len(self._upper[0]))
+        pairs = len(self._upper[0])
+        self._pair[self._upper] = self._pair[self._upper[::-1]] = np.arange(pairs)
         variable, row, col, value = (member[entries[1] <= entries[2]] for member in entries)
         places = (tile[row] * pairs + self._pair[within[row], within[col]]).astype(np.int32)
         self.table = sp.csr_array(
             (value, (places, variable.astype(np.int32))), (count * pairs, block.variables)
         )
         self._transposed = sp.csr_array(self.table.T)
-        bound, self.bound = sp.coo_array(block.bound_matrix()), np.zeros((count, k, k))
+        bound = sp.coo_array(block.bound_matrix())
+        self.bound = np.zeros((count, k, k))
         self.bound[tile[bound.row], within[bound.row], within[bound.col]] = bound.data
         self.padding = np.eye(k) * (np.arange(k) >= sizes[:, None])[:, None]
 
@@ -58,7 +62,8 @@ class Tiling:
 
     def scaled_table(self, root: Array) -> Matrix:
         """Return rows whose Gram matrix is that of the matrices root' A_i root."""
-        (a, b), mirror = self._upper, 2 - np.eye(self.size)
+        (a, b) = self._upper
+        mirror = 2 - np.eye(self.size)
         turn = root[:, a][:, :, a] * root[:, b][:, :, b] + root[:, b][:, :, a] * root[:, a][:, :, b]
         turn = (turn * (mirror[a, b][:, None] / 2) * np.sqrt(mirror[a, b])).mT
         each = np.arange(self.count + 1)
@@ -68,7 +73,8 @@ class Tiling:
         """Turn (n, r) columns into (tiles, k, r)."""
         columns = columns.reshape(len(columns), -1)
         if not self._in_order:
-            columns, given = np.zeros((self.count * self.size, columns.shape[1])), columns
+            given = columns
+            columns = np.zeros((self.count * self.size, columns.shape[1]))
             columns[self._places] = given
         return columns.reshape(self.count, self.size, -1)
 
@@ -85,7 +91,8 @@ def tiling(block: Block) -> Tiling | None:
 
 
 def _find_tiling(block: Block) -> Tiling | None:
-    n, largest = block.size, tuning.LARGEST_TILE
+    n = block.size
+    largest = tuning.LARGEST_TILE
     whole = block.ignore is not None or block.is_rows or block.has_mean
     if n <= largest or whole or term_count(block) == np.inf:
         return None
@@ -95,17 +102,18 @@ def _find_tiling(block: Block) -> Tiling | None:
     bound = sp.coo_array(block.bound_matrix())
     tails, heads = (block.row, block.col) if isinstance(block, SparseBlock) else (bound.row[:0],) * 2
     if isinstance(block, FactoredBlock):
-        columns, follows = block.vectors.indices, np.ones(block.vectors.nnz + 1, bool)
+        columns = block.vectors.indices
+        follows = np.ones(block.vectors.nnz + 1, bool)
         follows[block.vectors.indptr] = False
-        tails, heads = columns[follows[1:]], columns[follows[:-1]]
+        tails = columns[follows[1:]]
+        heads = columns[follows[:-1]]
     edges = np.r_[tails, bound.row], np.r_[heads, bound.col]
     if _spreads(*edges, n):
         return None
     from scipy.sparse.csgraph import connected_components
 
-    tile = connected_components(sp.csr_array((np.ones(len(edges[0]), bool), edges), (n, n)), directed=False)[
-        1
-    ]
+    graph = sp.csr_array((np.ones(len(edges[0]), bool), edges), (n, n))
+    tile = connected_components(graph, directed=False)[1]
     sizes = np.bincount(tile)
     if sizes.max() > largest or len(sizes) * sizes.max() > tuning.MOST_PADDING * n:
         return None
@@ -138,25 +146,32 @@ def _spreads(tails: Array, heads: Array, size: int) -> bool:
 class TiledPencil(MatrixPencil):
     """A witness part of k columns holds every tile's whole multiplier, since only a tile's own rows meet."""
 
-    name, exact_top = "tiled", True
+    name = "tiled"
 
     def __init__(self, block: Block, covering: bool, rng: np.random.Generator, tiles: Tiling) -> None:
-        super().__init__(block, covering, rng)
-        self._tiles, self.bound, self.full_rank = tiles, tiles.bound, tiles.size
+        super().__init__(block, covering, rng, tiles.bound, exact=True)
+        self.full_rank = tiles.size
+        self._tiles = tiles
+        self._slack: Array = np.empty((0, tiles.size, tiles.size))
+        self._inverse: Array = self._slack
         self._known: Array | None = None
 
     def load(self, x: Array) -> None:
-        self.matrix, self.level = self._tiles.combine(x), math.nan
+        self._matrix = self._tiles.combine(x)
+        self.level = math.nan
 
     def factor(self, level: float) -> bool:
-        self._slack, self._known = self._slack_at(level), None
+        self._slack = self._slack_at(level)
+        self._known = None
         inverse = _inverse(self._slack)
-        self._inverse, self.level = (self._slack, math.nan) if inverse is None else (inverse, level)
+        self._inverse = self._slack if inverse is None else inverse
+        self.level = math.nan if inverse is None else level
         return inverse is not None
 
     def is_clearly_definite(self, level: float) -> bool:
-        (a, b), k = self.weights(level), self._tiles.size
-        sizes = (abs(a * self.matrix) + abs(b * self.bound)) * np.eye(k)
+        (a, b) = self._weights(level)
+        k = self._tiles.size
+        sizes = (abs(a * self._matrix) + abs(b * self._bound)) * np.eye(k)
         return _inverse(self._slack_at(level) - 4 * (k + 4) ** 2 * ROUNDING * sizes) is not None
 
     def solve(self, right: Array, guess: Array | None = None, *, roughly: bool = False) -> Array:
@@ -174,23 +189,23 @@ class TiledPencil(MatrixPencil):
         return self._tiles.inner(tiles @ tiles.mT)
 
     def times_larger(self, block: Array) -> Array:
-        return self._times(self.level * self.matrix if self.covering else self.bound, block)
+        return self._times(self.level * self._matrix if self.covering else self._bound, block)
 
     def sum_times(self, weights: Array, part: Array) -> Array:
         return self._times(self._tiles.combine(weights), part)
 
     def larger_diagonal(self) -> Array:
-        larger = self.level * self.matrix if self.covering else self.bound
+        larger = self.level * self._matrix if self.covering else self._bound
         return self._tiles.scatter(np.einsum("tii->ti", larger))[:, 0]
 
     def _times(self, tiles: Array, columns: Array) -> Array:
         return self._tiles.scatter(tiles @ self._tiles.gather(columns)).reshape(columns.shape)
 
     def _slack_at(self, level: float) -> Array:
-        a, b = self.weights(level)
-        return a * self.matrix + b * self.bound + self._tiles.padding
+        a, b = self._weights(level)
+        return a * self._matrix + b * self._bound + self._tiles.padding
 
-    def tops_by_variable(self) -> Array | None:
+    def eigenvalues_by_variable(self) -> Array | None:
         if math.isnan(self.level) or not np.isfinite(ratios := self._ratios()).all():
             return None
         return self._tiles.greatest(self.level * np.maximum(ratios, 0) / (1 + np.maximum(ratios, 0)))
@@ -202,13 +217,13 @@ class TiledPencil(MatrixPencil):
         """Return each tile's greatest eigenvalue of S^-1 times the smaller term."""
         if self._known is None:
             root = _root(self._inverse)
-            reduced = root.mT @ (self.bound if self.covering else self.matrix / self.level) @ root
+            reduced = root.mT @ (self._bound if self.covering else self._matrix / self.level) @ root
             finite = np.isfinite(reduced).all()
             self._known = np.linalg.eigvalsh(reduced)[:, -1] if finite else np.full(len(root), math.nan)
         return self._known
 
     def _diagonal_ratio(self) -> float:
-        smaller, larger = (self.bound, self.matrix) if self.covering else (self.matrix, self.bound)
+        smaller, larger = self._terms
         diagonal = np.einsum("tii->ti", larger)
         scales = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
         return float(np.einsum("ti,tij,tj->ti", scales, abs(smaller), scales).max()) or 1.0

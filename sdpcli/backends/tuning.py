@@ -7,7 +7,8 @@ LEAST_SOLVE_STEPS = 50  # conjugate gradient steps in an evaluation on an expand
 TESTING = 0.05  # the evaluations that an iterative test of a point costs, at a margin of 1
 CONFIRMING_NANOSECONDS = 5e8  # the longest factorisation that may take its place
 QUICK_NANOSECONDS = 1e7  # the cost of an evaluation up to which a stopped solve keeps to the usual margin
-LARGEST_TILE, MOST_PADDING = 24, 2.5  # beyond these rows a tile, or rows with padding a row, batches lose
+LARGEST_TILE = 24  # beyond so many rows in a tile, batches lose
+MOST_PADDING = 2.5  # and beyond so many padded rows for each of the block's
 
 # Sketches.
 PROBES = 16  # the columns that a sketch starts with; it is widened if they prove too few
@@ -27,13 +28,15 @@ SINGLE_ROWS = 300  # from this size the slack is factored so too
 FACTOR_ROUNDING = 1e-7  # the error of that, in the same units
 SINGLE_RANGE = 1e8  # its diagonal must be within this factor of 1
 SPARSE_SINGLE_FROM = 20_000  # the entries from which a sparse block's sketch is kept so too
-SPARSE_ROUNDING, SPARSE_RANGE = 1e-5, 1e14  # the error that this may bring, and the range that it can hold
+SPARSE_ROUNDING = 1e-5  # the error that this may bring
+SPARSE_RANGE = 1e14  # the range that it can hold
 
 # The top eigenvalue.
 EIGENVALUES_UP_TO = 150  # above this size, Lanczos finds the top sooner than a full reduction does
 LANCZOS_STEPS = 16  # these act on the inverse slack, where the top is well separated, so few are enough
 COARSE = 4e-4  # above this accuracy they are looked at early,
-FIRST_LOOK, NEXT_LOOK = 7, 3  # after so many steps,
+FIRST_LOOK = 7  # after so many steps,
+NEXT_LOOK = 3  # then again after so many more,
 SETTLED = 0.2  # and end once a look moves the top by only this share of the accuracy
 LANCZOS_ERROR = 2e-3  # what they leave of the way to the level
 MOST_SHIFTS = 3  # how often the level is moved closer
@@ -44,9 +47,11 @@ MAX_CONFIRM_STEPS = 20_000  # enough to confirm a least eigenvalue of about 1e-6
 
 # A checker.
 EXTENDED_WORK = 1e9  # the multiply-adds up to which it can afford extra digits
-EXTENDED_ROWS, EXACT_ROWS = 400, 64  # the same for the rows of a block with a mean, and for exact products
+EXTENDED_ROWS = 400  # the same for the rows of a block with a mean
+EXACT_ROWS = 64  # the rows up to which it can afford exact products
 EXACT_WORK = 1.6e7  # the products up to which it can settle a witness without a mean in integers
-FRACTION_ROWS, FRACTION_WORK = 40, 3e5  # the same for a matrix inequality, in fractions
+FRACTION_ROWS = 40  # the rows up to which it can settle a matrix inequality in fractions
+FRACTION_WORK = 3e5  # and the products
 MOST_SUMMED = 20_000  # it adds vectors in pieces, so its rounding stops growing at about this many
 
 # The width.

@@ -22,7 +22,9 @@ from sdpcli.linalg.lanczos import FAILURE_PROBABILITY, least_overlap
 
 MAX_STEPS = 400
 
-NARROW, PANEL, WIDE = 8, 16, 32
+NARROW = 8
+PANEL = 16
+WIDE = 32
 """The columns that are solved together, as one system on one thread."""
 
 LONG_ROWS = 24
@@ -45,7 +47,9 @@ class Relaxed:
     def __init__(
         self, matrix: Matrix, diagonal: Array, scales: Array, ignored: Array | None, relaxation: float
     ) -> None:
-        self._scales, self._ignored, self._entries = scales * math.sqrt(relaxation), ignored, len(matrix.data)
+        self._scales = scales * math.sqrt(relaxation)
+        self._ignored = ignored
+        self._entries = len(matrix.data)
         lower, upper = (
             rows_of(rescaled(triangle, self._scales, self._scales, np.float32), np.float32)
             for triangle in _triangles(matrix, diagonal)
@@ -69,7 +73,7 @@ class Relaxed:
         return panels[1][:, : len(rows)].T.astype(float)
 
     def solve(
-        self, right: Array, guess: Array | None, tolerance: float, pulse: Callable[[], None]
+        self, right: Array, guess: Array | None, tolerance: float, tick: Callable[[], None]
     ) -> Array | None:
         """Solve for an (n, k) block, to a relative `tolerance` in the matrix's norm.
 
@@ -89,7 +93,7 @@ class Relaxed:
             columns = slice(first, first + width)
             start = None if guess is None else guess[:, columns]
             solved = self._solve_panel(
-                right[:, columns], start, solution[:, columns], panels, tolerance, pulse
+                right[:, columns], start, solution[:, columns], panels, tolerance, tick
             )
             spare.append(panels)
             return solved
@@ -106,11 +110,12 @@ class Relaxed:
         out: Array,
         panels: tuple[Array, ...],
         tolerance: float,
-        pulse: Callable[[], None],
+        tick: Callable[[], None],
     ) -> bool:
         solution, residual, _, start, *_ = panels
         _fill(residual, right, self._scales)
-        size, squares = 1.0, dot(residual, residual)
+        size = 1.0
+        squares = dot(residual, residual)
         if not 1 / SINGLE_RANGE < squares < SINGLE_RANGE:
             size = float(abs(right * self._scales[:, None]).max()) or 1.0
             _fill(residual, right, self._scales / size)
@@ -122,7 +127,7 @@ class Relaxed:
         kept = 0.0
         gains: list[float] = []
         while norm > 1e-12 * squares and len(gains) < MAX_STEPS:
-            pulse()
+            tick()
             curvature, left = loops.relaxed_step(self._splitting, self._off, panels, kept, norm)
             if not curvature > 0:
                 return False
@@ -131,7 +136,8 @@ class Relaxed:
             recent = 1 + len(gains) // 5
             if sum(gains[-recent:]) < tolerance**2 * (energy + sum(gains)):
                 break
-            norm, kept = left, left / norm
+            kept = left / norm
+            norm = left
 
         self.steps = max(self.steps, len(gains))
         # Lengthen the solution, so that its product with `right` errs only in the second order.
@@ -141,9 +147,7 @@ class Relaxed:
         scaled_rows(solution[:, : out.shape[1]], size * self._scales, out)
         return True
 
-    def is_definite(
-        self, rng: np.random.Generator, most_steps: int, pulse: Callable[[], None]
-    ) -> bool | None:
+    def is_definite(self, rng: np.random.Generator, most_steps: int, tick: Callable[[], None]) -> bool | None:
         """Test the matrix, and wrongly pass it with at most `FAILURE_PROBABILITY`. None if it is too close.
 
         Steps of positive length never shrink the residual along an eigenvector u whose eigenvalue is not
@@ -159,16 +163,19 @@ class Relaxed:
             panels[0].fill(0)
             residual = np.random.default_rng(seed).standard_normal(dtype=np.float32, out=panels[1])
             project(residual, self._off)
-            norm, kept, length = dot(residual, residual), 0.0, 0.0
+            norm = dot(residual, residual)
+            kept = 0.0
+            length = 0.0
             for _ in range(most_steps):
                 if norm < target:
                     return True
-                pulse()
+                tick()
                 length = norm + kept**2 * length  # the direction's, squared
                 curvature, left = loops.relaxed_step(self._splitting, self._off, panels, kept, norm)
                 if not curvature > RESOLVED * length:
                     return False if curvature < -RESOLVED * length else None
-                norm, kept = left, left / norm
+                kept = left / norm
+                norm = left
             return None
 
         found = in_parallel(run, rng.integers(2**63, size=runs).tolist(), 1000 * self._entries)
@@ -186,7 +193,9 @@ def _triangles(matrix: Matrix, diagonal: Array) -> list[Matrix]:
     """Return the strict lower and upper triangle, by cutting each row in three."""
     size = len(diagonal)
     pointers = np.empty(3 * size + 1, np.int32)
-    pointers[0::3], pointers[1::3], pointers[2::3] = narrow(matrix.indptr), diagonal, diagonal + 1
+    pointers[0::3] = narrow(matrix.indptr)
+    pointers[1::3] = diagonal
+    pointers[2::3] = diagonal + 1
     thirds = sp.csr_array((matrix.data, matrix.indices, pointers), (3 * size, size))
     return [taken_rows(thirds, np.arange(first, 3 * size, 3, dtype=np.int32)) for first in (0, 2)]
 

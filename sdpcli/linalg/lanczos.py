@@ -39,7 +39,9 @@ class Lanczos:
         keep: int = 0,
         breakdown: float | None = None,
     ) -> None:
-        self._times, self._solve, self._breakdown = times, solve, breakdown
+        self._times = times
+        self._solve = solve
+        self._breakdown = breakdown
         self._basis = np.empty((keep, len(start)), start.dtype)
         self.diagonal: list[float] = []
         self.couplings: list[float] = []
@@ -72,12 +74,14 @@ class Lanczos:
                 self.couplings.append(norm)
             self.diagonal.append(_inner(vector, residual))
             _subtract(self.diagonal[-1], image, residual)
-            self.residual, self._previous = residual, image
+            self.residual = residual
+            self._previous = image
         return self
 
     def extremes(self) -> tuple[float, float]:
         """Return the least and the greatest Ritz value, or NaN if the operator overflowed."""
-        diagonal, couplings = np.array(self.diagonal or [0.0]), np.array(self.couplings)
+        diagonal = np.array(self.diagonal or [0.0])
+        couplings = np.array(self.couplings)
         if not (np.isfinite(diagonal).all() and np.isfinite(couplings).all()):
             return math.nan, math.nan
         if len(diagonal) <= ALL_VALUES_UP_TO:

@@ -17,7 +17,8 @@ CLEAR = 1e-5
 """With every pivot above this share, there is no kernel."""
 
 DENSE_UP_TO = 200
-FULL_UP_TO, DENSE_SPEED = 3000, 30
+FULL_UP_TO = 3000
+DENSE_SPEED = 30
 """Up to this size a factor that fills in is found densely, which multiplies so many times faster."""
 
 LARGEST_BASIS = 50_000_000
@@ -40,12 +41,11 @@ class Kernel:
 
 def kernel(matrix: Matrix) -> Kernel:
     """Find the kernel. Where no factor fits, that is only the part due to empty rows and to Laplacians."""
-    size, diagonal = matrix.shape[0], matrix.diagonal()
+    size = matrix.shape[0]
+    diagonal = matrix.diagonal()
     empty = np.flatnonzero(diagonal <= 0)
-    bases, grounds = (
-        [sp.csc_array((np.ones(len(empty)), (empty, np.arange(len(empty)))), (size, len(empty)))],
-        [empty],
-    )
+    bases = [sp.csc_array((np.ones(len(empty)), (empty, np.arange(len(empty)))), (size, len(empty)))]
+    grounds = [empty]
     used = np.flatnonzero(diagonal > 0)
     if len(used) and (matrix.nnz if sp.issparse(matrix) else np.count_nonzero(matrix)) > len(used):
         part = matrix[used][:, used] if len(empty) else matrix
@@ -68,7 +68,8 @@ def _dense_kernel(matrix: Array) -> tuple[Array, Array]:
         if not failed and root.diagonal().min() ** 2 > CLEAR:
             return np.empty((len(matrix), 0)), np.empty(0, int)
     root, order, rank, _ = lapack.dpstrf(matrix, SINGULAR)
-    kept, ground = order[:rank] - 1, order[rank:] - 1
+    kept = order[:rank] - 1
+    ground = order[rank:] - 1
     basis = np.zeros((len(matrix), len(ground)))
     if len(ground):
         basis[kept] = -solve_triangular(root[:rank, :rank], root[:rank, rank:])
@@ -76,7 +77,8 @@ def _dense_kernel(matrix: Array) -> tuple[Array, Array]:
 
 
 def _sparse_kernel(matrix: Matrix) -> tuple[Matrix, Array]:
-    size, diagonal = matrix.shape[0], matrix.diagonal()
+    size = matrix.shape[0]
+    diagonal = matrix.diagonal()
     sums = matrix @ np.ones(size)
     if np.count_nonzero(matrix.data > 0) == size and (sums > -SINGULAR * diagonal).all():
         return _laplacian_kernel(matrix, sums > SINGULAR * diagonal)
@@ -92,7 +94,8 @@ def _sparse_kernel(matrix: Matrix) -> tuple[Matrix, Array]:
         return np.empty((size, 0)), ground[:0]
     kept = np.setdiff1d(np.arange(size), ground)
     rest = matrix[kept][:, kept].sorted_indices()
-    factor, basis = SparseFactor(rest), np.zeros((size, len(ground)))
+    factor = SparseFactor(rest)
+    basis = np.zeros((size, len(ground)))
     factor.update(rest.data)
     basis[kept] = -factor.solve(matrix[kept][:, ground].toarray())
     return _unscaled(basis, scales, ground), ground

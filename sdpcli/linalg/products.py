@@ -20,7 +20,8 @@ def gram(left: Array, right: Array, weights: Array | None = None) -> Array:
 
 def mixed(block: Array, mix: Array) -> Array:
     """Return `block` @ `mix` in the precision of `block`, in the same way."""
-    mix, out = mix.astype(block.dtype), new_block((len(block), mix.shape[1]), block.dtype)
+    out = new_block((len(block), mix.shape[1]), block.dtype)
+    mix = mix.astype(block.dtype)
 
     def share(rows: slice) -> None:
         np.matmul(block[rows], mix, out=out[rows])

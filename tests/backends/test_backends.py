@@ -73,7 +73,7 @@ def test_solves_stay_off_the_ignored_directions(block, backend, covering):
     pencil, x, top = loaded(block, backend, covering)
     pencil.accuracy = 1e-6
     assert pencil.factor(1.2 * top)
-    a, b = pencil.weights(1.2 * top)
+    a, b = (1.2 * top, -1) if covering else (-1 / (1.2 * top), 1)
     slack = a * to_dense(block.combine(x)) + b * to_dense(block.bound_matrix())
     basis = np.eye(block.size) if block.ignore is None else la.null_space(block.ignore)
     right = np.random.default_rng(1).standard_normal((block.size, 20))

@@ -101,7 +101,7 @@ def test_blocks_of_the_same_vectors_form_their_sum_once(monkeypatch):
     x = np.arange(1.0, 13)
     for pencil in pencils:
         pencil.load(x)
-    assert pencils[1].matrix is pencils[0].matrix == pytest.approx(vectors.T * x @ vectors)
+    assert pencils[1]._matrix is pencils[0]._matrix == pytest.approx(vectors.T * x @ vectors)
     instance = Instance(blocks[:1], blocks[1:])
     exact = solved(instance, eps=1e-6, engine=InteriorPoint)
     assert solved(instance, engine=MultiplierMethod).lower <= exact.upper

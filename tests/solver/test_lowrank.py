@@ -246,7 +246,7 @@ def test_a_long_solve_confirms_points_on_the_way(monkeypatch):
 
 
 def test_a_narrow_factor_is_widened(monkeypatch):
-    monkeypatch.setattr("sdpcli.engines.lowrank.first_rank", lambda size, eps: 2)
+    monkeypatch.setattr("sdpcli.engines.lowrank.run.first_rank", lambda size, eps: 2)
     assert solved(instance(cut_bound(random_graph(400, 4000)))).claims.witness.covering[0].shape[1] > 4
 
 

@@ -15,8 +15,8 @@ from sdpcli.certify.bounds import Masses, least_ratio, prices, witness_bound
 from sdpcli.engines.interior import InteriorPoint
 from sdpcli.engines.multipliers import MultiplierMethod
 from sdpcli.engines.multipliers.caps import Caps
-from sdpcli.engines.multipliers.mending import mended
 from sdpcli.engines.multipliers.penalties import MatrixPenalty
+from sdpcli.engines.multipliers.repair import repaired
 from sdpcli.engines.multipliers.sides import SidePair, side_of
 from sdpcli.linalg.conjugate_gradients import Relaxed
 from sdpcli.linalg.tall import Tall
@@ -60,7 +60,7 @@ def test_mending_wins_back_most_of_what_noise_costs_a_witness(backend):
     witness = Witness((np.ones(1),), (corners + noise - noise.mean(axis=0),))
     pencils = pencils_of(instance, x, backend)
     assert pencils[1].factor(0.6)
-    steps = list(islice(mended(pencils, x, witness, Masses.of(instance, witness)), 12))
+    steps = list(islice(repaired(pencils, x, witness, Masses.of(instance, witness)), 12))
     best, priced = max(steps, key=lambda step: witness_bound(instance, step[0]))
     assert 0 <= 96 - witness_bound(instance, best) < (96 - witness_bound(instance, witness)) / 4
     assert priced[1] == pytest.approx(((hypercube(6) @ best.covering[0]) ** 2).sum(axis=1))
@@ -184,7 +184,7 @@ def test_a_sketch_in_single_precision_does_not_enter_a_claim(eps, monkeypatch):
     sizes = np.linspace(1, 4, 300)
     edges = sp.csr_array(cycle(300) * sizes[:, None])
     instance = Instance((DiagonalBlock(sizes[None] ** 2),), connectivity(edges).covering)
-    seen = watch_precision(monkeypatch, FactorisedPencil, lambda pencil: pencil.precision == np.float32)
+    seen = watch_precision(monkeypatch, FactorisedPencil, lambda pencil: pencil._precision == np.float32)
     solved(instance, 300 / (2 - 2 * np.cos(2 * np.pi / 300)), eps, MultiplierMethod)
     assert seen == {(False, True), (False, False), (True, False)}
     proved_despite_low_tops(monkeypatch, instance, eps)

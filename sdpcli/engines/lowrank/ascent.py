@@ -21,20 +21,34 @@ TINY = 1e-18
 """The least divisor, relative to a row's strength. Its square is still a float32."""
 
 
-class Ascent:
-    """Holds `factor` (m, k), and improves it one sweep at a time.
+class _Coupling:
+    """The coupling in one precision. Each row is divided by its strength, so float32 serves for any range."""
 
-    Each row of the coupling is divided by its strength, so float32 serves for weights of any range.
-    """
+    def __init__(self, form: UnitForm, dtype: type) -> None:
+        self.matrix = rescaled(form.coupling, 1 / form.strength, dtype=dtype)
+        self.independent = not (form.grouped or isinstance(self.matrix, np.ndarray))
+        """Whether no two rows of a class are coupled."""
+        damping = np.zeros(len(form.rows)) if self.independent else _damping(form, self.matrix)
+        self.damping: Array = damping.astype(dtype)
+        with np.errstate(over="ignore"):
+            self.diagonal: Array = np.clip(form.diagonal / form.strength, -1 / TINY, 1 / TINY).astype(dtype)
+        self.norms = _row_norms(self.matrix)
+
+
+class Ascent:
+    """Holds `factor` (m, k), and improves it one sweep at a time."""
 
     def __init__(
         self, form: UnitForm, rank: int, dtype: type, rng: np.random.Generator, tick: Callable[[], None]
     ) -> None:
-        self.form, self._rng = form, rng
+        self.form = form
+        self._rng = rng
         self.factor: Array = np.zeros((len(form.rows), 0), dtype)
         self._pull: Array = np.zeros(len(form.rows))  # each row's slack over its strength
         self._earlier_pull = self._pull
-        self._set_up(dtype)
+        self._coupling = _Coupling(form, dtype)
+        self._shift = self._coupling.damping
+        self._divisor = self._shift.copy()
         tick()
         self.widen(rank, tick)
 
@@ -42,18 +56,9 @@ class Ascent:
         """Go on in another precision."""
         if self.factor.dtype != dtype:
             self.factor = self.factor.astype(dtype)
-            self._set_up(dtype)
-
-    def _set_up(self, dtype: type) -> None:
-        form = self.form
-        self._matrix = rescaled(form.coupling, 1 / form.strength, dtype=dtype)
-        self._uncoupled = not (form.grouped or isinstance(self._matrix, np.ndarray))
-        damping = np.zeros(len(form.rows)) if self._uncoupled else _damping(form, self._matrix)
-        self._damping: Array = damping.astype(dtype)
-        with np.errstate(over="ignore"):
-            self._diagonal: Array = np.clip(form.diagonal / form.strength, -1 / TINY, 1 / TINY).astype(dtype)
-        self._shift, self._divisor = self._damping, self._damping + self._pull.astype(dtype)
-        self._spread = _row_norms(self._matrix)
+            self._coupling = _Coupling(self.form, dtype)
+            self._shift = self._coupling.damping
+            self._divisor = self._shift + self._pull.astype(dtype)
 
     @property
     def rank(self) -> int:
@@ -69,7 +74,8 @@ class Ascent:
 
     def widen(self, rank: int, tick: Callable[[], None]) -> None:
         """Add random columns: small ones, unless they are the first."""
-        size, added = len(self.factor), rank - self.rank
+        size = len(self.factor)
+        added = rank - self.rank
         if not added:
             return
         factor = new_block((size, rank), self.factor.dtype)
@@ -89,35 +95,35 @@ class Ascent:
         If `wary`, a row with an unsteady pull does not, since a share of too large a one turns it round.
         """
         # Where the neighbours' terms cancel, as in a clique, over-relaxation only makes the rows oscillate.
-        beyond = np.minimum(self._pull / self._spread, 1) * overshoot
+        beyond = np.minimum(self._pull / self._coupling.norms, 1) * overshoot
         if wary:
             beyond *= abs(self._pull - self._earlier_pull) <= tuning.STEADY * self._earlier_pull
-        self._shift = (self._damping - beyond / (1 + beyond) * self._pull).astype(self.factor.dtype)
-        self._least_divisor = np.maximum(self._shift - self._diagonal, TINY)
-        if self._uncoupled:
+        self._shift = (self._coupling.damping - beyond / (1 + beyond) * self._pull).astype(self.factor.dtype)
+        least_divisor = np.maximum(self._shift - self._coupling.diagonal, TINY)
+        if self._coupling.independent:
             ends = np.array([0, *(rows.stop for rows in self.form.classes)], np.int32)
-            matrix = rows_of(self._matrix, self.factor.dtype)
-            loops.sweep(
-                matrix, ends, self._shift, self._least_divisor, self.factor, self._divisor, free_threads()
-            )
+            matrix = rows_of(self._coupling.matrix, self.factor.dtype)
+            loops.sweep(matrix, ends, self._shift, least_divisor, self.factor, self._divisor, free_threads())
         else:
             for rows in self.form.classes:
-                self._update(rows)
+                self._update(rows, least_divisor)
                 tick()
-        self._earlier_pull, self._pull = self._pull, np.maximum(self._divisor - self._shift, 0)
+        self._earlier_pull = self._pull
+        self._pull = np.maximum(self._divisor - self._shift, 0)
 
-    def _update(self, rows: slice) -> None:
-        current, divisor = self.factor[rows], self._divisor[rows]
+    def _update(self, rows: slice, least_divisor: Array) -> None:
+        current = self.factor[rows]
+        divisor = self._divisor[rows]
         gradient = current * self._shift[rows, None]
-        if isinstance(self._matrix, np.ndarray):
-            gradient += self._matrix[rows] @ self.factor
+        if isinstance(self._coupling.matrix, np.ndarray):
+            gradient += self._coupling.matrix[rows] @ self.factor
         else:
-            add_product(self._matrix, self.factor, gradient, rows)
+            add_product(self._coupling.matrix, self.factor, gradient, rows)
         lengths = np.sqrt(np.einsum("ij,ij->i", gradient, gradient))
         if self.form.grouped:
             divisor[:] = self._share(rows, self.form.group[rows] - self.form.group[rows.start], lengths)
         else:
-            np.maximum(lengths, self._least_divisor[rows], out=divisor)
+            np.maximum(lengths, least_divisor[rows], out=divisor)
         np.divide(gradient, divisor[:, None], out=current)
 
     def _share(self, rows: slice, group: Array, lengths: Array) -> Array:
@@ -150,7 +156,8 @@ def _damping(form: UnitForm, matrix: Matrix) -> Array:
     if isinstance(matrix, np.ndarray):
         parts = []
         for rows in form.classes:
-            sums, scale = abs(matrix[rows, rows]).sum(axis=1), form.strength[rows] ** -0.5
+            sums = abs(matrix[rows, rows]).sum(axis=1)
+            scale = form.strength[rows] ** -0.5
             least = np.linalg.eigvalsh(form.coupling[rows, rows] * scale * scale[:, None])[0]
             parts.append(np.full(len(sums), max(-least, 0.0)) if -least < sums.mean() else sums)
         return np.concatenate(parts)

@@ -43,12 +43,15 @@ class EigenvalueBound:
     """
 
     def __init__(self, matrix: Matrix, diagonal: Array, rng: np.random.Generator) -> None:
-        self._matrix, self._diagonal = matrix, diagonal
+        self._matrix = matrix
+        self._diagonal = diagonal
         size = len(diagonal)
         columns = 1 if isinstance(matrix, np.ndarray) else tuning.COLUMNS[size > tuning.CACHED_ROWS]
         start = rng.standard_normal(size if columns == 1 else (size, columns), matrix.dtype)
         self._lanczos = Lanczos(_operator(matrix, diagonal), start, breakdown=BREAKDOWN)
         self._needed = math.log(math.sqrt(dot(start, start)) / least_overlap(columns))
+        self._alphas: Array = np.empty(0)  # the recurrence's diagonal and couplings so far
+        self._betas: Array = np.empty(0)
 
     @property
     def exhausted(self) -> bool:
@@ -61,16 +64,16 @@ class EigenvalueBound:
             tick()
             lanczos.advance(min(steps - lanczos.steps, 1 + tuning.TICK_WORK // (1 + self._matrix.size)))
         self._alphas = np.array(lanczos.diagonal)
-        self._betas = np.array(
-            [*lanczos.couplings, max(math.sqrt(dot(lanczos.residual, lanczos.residual)), BREAKDOWN)]
-        )
+        residual = math.sqrt(dot(lanczos.residual, lanczos.residual))
+        self._betas = np.array([*lanczos.couplings, max(residual, BREAKDOWN)])
         last = (lanczos.steps - 1,) * 2
         return float(eigvalsh_tridiagonal(self._alphas, self._betas[:-1], "i", last, check_finite=False)[0])
 
     def bound(self, ritz: float) -> float:
         """Return a value that is at least the top eigenvalue, but for a chance of 1e-9."""
         # No root of p is above `ritz`, so p(ritz + high) >= high^k / prod(beta) = 1 / delta.
-        low, high = RESOLUTION, math.exp((self._needed + np.log(self._betas).sum()) / len(self._betas))
+        low = RESOLUTION
+        high = math.exp((self._needed + np.log(self._betas).sum()) / len(self._betas))
         while high > 1.01 * low:
             middle = math.sqrt(low * high)
             low, high = (low, middle) if self._growth(ritz + middle) >= self._needed else (middle, high)
@@ -89,7 +92,8 @@ class EigenvalueBound:
 
     def _growth(self, value: float) -> float:
         """Return the greatest log p(value) of any step so far, or -inf unless it is above all Ritz values."""
-        pivots, failed = value - self._alphas, False
+        pivots = value - self._alphas
+        failed = False
         if len(pivots) > 1:
             pivots, _, failed = dpttrf(pivots, self._betas[:-1])
         return -math.inf if failed or pivots[-1] <= 0 else float(np.log(pivots / self._betas).cumsum().max())

@@ -50,7 +50,8 @@ def repair(
     dominant = slack > tuning.DOMINANT * form.strength
     weights = form.by_group(np.maximum, np.where(dominant, 0.0, form.strength))
     price = max(float(weights.sum()), abs(target - base), 1e-300)
-    allowed, gap = (target - base) / price, (target - lower) / price
+    allowed = (target - base) / price
+    gap = (target - lower) / price
     # A dominant row's weight is its slack, scaled down so that the shift t = `allowed` restores it exactly.
     slack = np.where(dominant, slack / (1 + max(allowed, 0.0)), slack)
     weights = np.where(dominant, slack, form.by_row(weights))
@@ -62,12 +63,13 @@ def repair(
         and not isinstance(form.coupling, np.ndarray)
     )
     dtype = np.float32 if single and (slack <= tuning.DOMINANT * weights).all() else np.float64
-    top = EigenvalueBound(rescaled(form.coupling, scale, scale, dtype), -slack / weights, rng)
+    largest = EigenvalueBound(rescaled(form.coupling, scale, scale, dtype), -slack / weights, rng)
 
-    steps, cholesky_steps = tuning.FIRST_STEPS, _cholesky_steps(form)
+    steps = tuning.FIRST_STEPS
+    cholesky_steps = _cholesky_steps(form)
     tried_sparse = False
     while True:
-        ritz = top.advance(steps, tick)
+        ritz = largest.advance(steps, tick)
         if not allowed - ritz > gap * (1 - tuning.PROMISING if steps <= tuning.EARLY_STEPS else tuning.SPARE):
             least = (lower - base) / price
             if not (insist and ritz > least):
@@ -75,18 +77,20 @@ def repair(
                 return
             gap = 3 * (ritz - least)
             allowed = least + gap
-        left, shift = max(top.steps_left(ritz, allowed), 0.0), top.bound(ritz)
+        left = max(largest.steps_left(ritz, allowed), 0.0)
+        shift = largest.bound(ritz)
         if left > tuning.SPARSE_FACTOR_STEPS and not tried_sparse:
             # On a mesh, one sparse factorisation takes the place of thousands of steps.
-            tried_sparse, covering = True, slack + (allowed - tuning.SPARE * gap / 4) * weights
+            tried_sparse = True
+            covering = slack + (allowed - tuning.SPARE * gap / 4) * weights
             if form.is_covered_by(covering):
                 yield Look(base + price * ritz, covering, 1.0)
                 return
         # After a fifth of the steps, the Ritz value is close enough for a factorisation to be worth trying.
-        converged = left < 4 * steps or steps > 2 * len(slack) or top.exhausted
-        futile = left > tuning.MOST_STEPS - steps or allowed - ritz < 2 * RESOLUTION or top.exhausted
+        converged = left < 4 * steps or steps > 2 * len(slack) or largest.exhausted
+        futile = left > tuning.MOST_STEPS - steps or allowed - ritz < 2 * RESOLUTION or largest.exhausted
         factorise = shift > allowed and converged and cholesky_steps < (math.inf if futile else left)
-        if factorise and top.is_below(trial := (ritz + 3 * allowed) / 4):
+        if factorise and largest.is_below(trial := (ritz + 3 * allowed) / 4):
             shift = trial
         shift = max(shift, ritz + tuning.SPARE * gap)
         yield Look(base + price * ritz, slack + shift * weights, steps / (steps + left))

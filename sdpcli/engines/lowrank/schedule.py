@@ -36,9 +36,12 @@ class SweepSchedule:
 
     def __init__(self, eps: float) -> None:
         self._values: list[float] = []
-        self._earliest, self._latest = 4, math.ceil(min(4 / math.sqrt(eps), 200))
-        self._best_gap, self._failures = math.inf, 0
-        self._work, self._confirmed_at = 0.0, 16
+        self._earliest = 4
+        self._latest = math.ceil(min(4 / math.sqrt(eps), 200))
+        self._best_gap = math.inf
+        self._failures = 0
+        self._work = 0.0
+        self._confirmed_at = 16
 
     @property
     def sweeps(self) -> int:
@@ -72,8 +75,10 @@ class SweepSchedule:
         self._values.append(value)
         self._work += work
 
-    def repair_due(self, aim: float) -> bool:
-        settled = self.sweeps >= self._earliest and self._drift() <= tuning.SETTLED * aim * self._values[-1]
+    def repair_due(self, target_gap: float) -> bool:
+        settled = (
+            self.sweeps >= self._earliest and self._drift() <= tuning.SETTLED * target_gap * self._values[-1]
+        )
         return settled or self.sweeps >= self._latest or self.long_unconfirmed
 
     def stalled(self, gap: float) -> bool:
@@ -86,14 +91,17 @@ class SweepSchedule:
         if progress:
             self._best_gap = gap
         self._failures = 0 if progress else self._failures + 1
-        self._earliest, self._latest = math.ceil(1.4 * self.sweeps), 2 * self.sweeps
+        self._earliest = math.ceil(1.4 * self.sweeps)
+        self._latest = 2 * self.sweeps
         if self.long_unconfirmed:
-            self._work, self._confirmed_at = 0.0, self.sweeps
+            self._work = 0.0
+            self._confirmed_at = self.sweeps
         return go_on and self.sweeps < tuning.MOST_SWEEPS
 
     def tighten(self) -> None:
         """Note that the gap to reach has shrunk, so that the failures so far say nothing of it."""
-        self._failures, self._latest = 0, 3 * self.sweeps
+        self._failures = 0
+        self._latest = 3 * self.sweeps
 
     def _drift(self) -> float:
         return abs(self._values[-1] - self._values[self.sweeps // 2 - 1])

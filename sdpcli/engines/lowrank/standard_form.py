@@ -39,9 +39,7 @@ class UnitForm:
     group: Array  # (m,): ascending
     starts: Array  # the first row of each group, and then m
     variables: Array  # the variable of each group
-    classes: list[
-        slice
-    ]  # runs of whole groups with little coupling inside a run; none if sparse and not grouped
+    classes: list[slice]  # runs of whole groups with little coupling inside a run
 
     @property
     def grouped(self) -> bool:
@@ -104,7 +102,8 @@ def rescaled(matrix: Matrix, left: Array, right: Array | None = None, dtype: typ
 
 def build_form(structure: Structure, rng: np.random.Generator, tick: Callable[[], None]) -> UnitForm:
     tick()
-    owner, owned = structure.owner, structure.weight > 0
+    owner = structure.owner
+    owned = structure.weight > 0
     scale = np.zeros(len(owner))
     scale[owned] = np.sqrt(structure.cost[owner[owned]]) / np.sqrt(structure.weight[owned])
     diagonal = structure.bound.diagonal() * scale * scale
@@ -198,7 +197,8 @@ def _sparse_order(coupling: Matrix, rows: Array, owner: Array) -> tuple[Array, A
         order = np.argsort(keys.astype(np.min_scalar_type(keys.max(initial=0))), kind="stable")
     else:
         edges = coupling.tocoo()
-        tails, heads = owner[edges.row], owner[edges.col]
+        tails = owner[edges.row]
+        heads = owner[edges.col]
         across = tails != heads
         graph = sp.csr_array((across[across], (tails[across], heads[across])), shape=(owner.max() + 1,) * 2)
         colours = greedy_colours(graph)[owner[rows]]

@@ -29,7 +29,8 @@ def find_structure(problem: PositiveSDP) -> Structure | None:
     """Return the problem in that form, or None if it has another."""
     if len(problem.packing) != 1 or len(problem.covering) != 1:
         return None
-    (budget,), (cover,) = problem.packing, problem.covering
+    (budget,) = problem.packing
+    (cover,) = problem.covering
     if not all(isinstance(block, LOCAL_BLOCKS) and block.ignore is None for block in problem.blocks):
         return None
     if budget.size != 1 or budget.limit or cover.bound is None or cover.bound.ndim != 2:
@@ -39,13 +40,16 @@ def find_structure(problem: PositiveSDP) -> Structure | None:
 
     entries = sp.coo_array(cover.diagonals())
     entries.eliminate_zeros()
-    owner, weight = np.zeros(cover.size, np.intp), np.zeros(cover.size)
-    owner[entries.row], weight[entries.row] = entries.col, entries.data
+    owner = np.zeros(cover.size, np.intp)
+    weight = np.zeros(cover.size)
+    owner[entries.row] = entries.col
+    weight[entries.row] = entries.data
     unowned = np.flatnonzero(weight <= 0)
     if cover.size - len(unowned) != entries.nnz or (len(unowned) and abs(cover.bound[unowned]).sum()):
         return None
 
-    cost, allowance = to_dense(budget.diagonals()).ravel(), budget.bound_diagonal()[0]
+    cost = to_dense(budget.diagonals()).ravel()
+    allowance = budget.bound_diagonal()[0]
     if not (allowance > 0 and cost.min(initial=1.0) > 0 and entries.nnz):
         return None
     return Structure(cost / allowance, owner, weight, cover.bound)

@@ -14,6 +14,16 @@ from sdpcli.model.positive import PositiveSDP
 Priced = tuple[Witness, tuple[Array, Array], Masses]
 
 
+def _candidates(problem: PositiveSDP) -> list[int]:
+    """Return the places of the packing blocks whose rows each hold one variable, if `Caps` can use them."""
+    one_row_covers = [block.is_rows * block.size for block in problem.covering] == [1]
+    if not (one_row_covers and all(block.is_local for block in problem.blocks)):
+        return []
+    found = [k for k, block in enumerate(problem.packing) if block.is_rows and not shared_rows(block)]
+    limits = [k for k, block in enumerate(problem.packing) if block.limit]
+    return found if len(found) < len(problem.packing) and limits in ([], found) else []
+
+
 class Caps:
     """`places` lists such blocks, where they stand beside other packing blocks and one row covers.
 
@@ -21,46 +31,42 @@ class Caps:
     """
 
     def __init__(self, problem: PositiveSDP) -> None:
-        local = all(block.is_local for block in problem.blocks)
-        self.places: list[int] = []
-        if local and [b.is_rows * b.size for b in problem.covering] == [1]:
-            found = [k for k, block in enumerate(problem.packing) if block.is_rows and not shared_rows(block)]
-            limits = [k for k, block in enumerate(problem.packing) if block.limit]
-            if 0 < len(found) < len(problem.packing) and limits in ([], found):
-                self._are_limits = bool(limits)
-                self._blocks = tuple(problem.packing[k] for k in found)
-                self._rows = Rows(self._blocks)
-                if (caps := self._rows.budgets.caps) is not None:
-                    self.places, self._caps = found, caps
+        self.places = _candidates(problem)
+        self._are_limits = problem.has_limits
+        self._blocks = tuple(problem.packing[k] for k in self.places)
+        self._rows = Rows(self._blocks) if self.places else None
+        self._caps = None if self._rows is None else self._rows.budgets.caps
+        if self._caps is None:
+            self.places = []
 
     def paid(self, witness: Witness, prices: tuple[Array, Array], masses: Masses) -> Priced:
         """Give the caps the multipliers that are best for the rest of the witness, as in a knapsack."""
-        if not self.places:
+        if self._rows is None or self._caps is None:
             return witness, prices, masses
-        own, (packs, covers) = tuple(witness.packing[k] for k in self.places), prices
+        own = tuple(witness.packing[k] for k in self.places)
+        packs, covers = prices
         mass = masses.objective - (0.0 if self._are_limits else self._mass(own))
         rest = np.maximum(packs - side_inner(self._blocks, own), 1e-15 * packs)
-        level = self._level(rest, covers, mass, masses.covering) if mass > 0 else 0.0
+        level = self._level(self._caps, rest, covers, mass, masses.covering) if mass > 0 else 0.0
         if not 0 < level < math.inf:
             return witness, prices, masses
         own = self._rows.parts(covers / level - rest, np.empty(0), 0.0)
-        paid, parts = (
-            self._mass(own),
-            dict(enumerate(witness.packing)) | dict(zip(self.places, own, strict=True)),
-        )
+        paid = self._mass(own)
+        parts = dict(enumerate(witness.packing)) | dict(zip(self.places, own, strict=True))
         return (
             Witness(tuple(parts.values()), witness.covering),
             (rest + side_inner(self._blocks, own), covers),
             replace(masses, limits=paid) if self._are_limits else replace(masses, objective=mass + paid),
         )
 
-    def _level(self, rest: Array, covers: Array, mass: float, needed: float) -> float:
-        """Return the worth, `covers` over `rest`, above which a variable is at its cap."""
+    def _level(self, caps: Array, rest: Array, covers: Array, mass: float, needed: float) -> float:
+        """Return the price ratio, `covers` over `rest`, above which a variable is at its cap."""
         if not self._are_limits:
-            return Budgets(rest[None] / mass, self._caps).bound(covers, np.ones(1))[1] / mass
-        order = np.argsort(-(worths := covers / rest))
-        last = np.cumsum(covers[order] * self._caps[order]).searchsorted(needed)
-        return float(worths[order[last]]) if last < len(order) else 0.0
+            return Budgets(rest[None] / mass, caps).bound(covers, np.ones(1))[1] / mass
+        ratios = covers / rest
+        order = np.argsort(-ratios)
+        last = np.cumsum(covers[order] * caps[order]).searchsorted(needed)
+        return float(ratios[order[last]]) if last < len(order) else 0.0
 
     def _mass(self, parts: tuple[Array, ...]) -> float:
         return sum(block.bound_inner(part) for block, part in zip(self._blocks, parts, strict=True))

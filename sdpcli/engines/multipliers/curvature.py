@@ -10,6 +10,9 @@ from sdpcli.linalg.lanczos import Operator
 MANY = 20_000
 """With more variables, reading the pairs is a large part of a step. Fewer are kept, in single precision."""
 
+FIRST_SCALE = 0.5
+"""The share of the metric's own step that is taken while no curvature is known."""
+
 
 def memory_for(size: int) -> int:
     return 20 if size <= MANY else 10 if size <= 10 * MANY else 6
@@ -25,34 +28,40 @@ class Curvature:
     def __init__(self, size: int) -> None:
         self._steps, self._changes = _pairs(size)
         self._products = np.zeros((memory_for(0),) * 2)
-        self.forget()
-
-    def forget(self, scale: float = 0.5) -> None:
         self._order = np.empty(0, np.intp)  # rows of the two arrays, oldest first
+        self._scale = FIRST_SCALE
+
+    def forget(self, scale: float = FIRST_SCALE) -> None:
+        self._order = self._order[:0]
         self._scale = scale
 
     def learn(self, step: Array, change: Array, inverse: Operator) -> None:
-        product, length = dot(step, change), dot(change, inverse(change))
+        product = dot(step, change)
+        length = dot(change, inverse(change))
         if not product > 1e-12 * length > 0:
             return
         full = len(self._order) == len(self._steps)
         row = int(self._order[0]) if full else len(self._order)
         self._order = np.append(self._order[int(full) :], row)
-        self._steps[row], self._changes[row], self._scale = step, change, product / length
+        self._steps[row] = step
+        self._changes[row] = change
+        self._scale = product / length
         count = len(self._order)
         self._products[:count, row] = along(self._steps[:count], change)
 
     def direction(self, gradient: Array, inverse: Operator) -> Array:
-        order, count = self._order, len(self._order)
+        order = self._order
+        count = len(self._order)
         if not count:
             return -self._scale * inverse(gradient)
-        steps, changes, weights = self._steps[:count], self._changes[:count], np.empty(count)
+        steps = self._steps[:count]
+        changes = self._changes[:count]
+        weights = np.empty(count)
         triangle = self._products[order][:, order]
         weights[order] = first = dtrsv(triangle, along(steps, gradient)[order])
         direction = inverse(add_outer(changes, self._scale * weights, scaled(-self._scale, gradient)))
-        weights[order] = dtrsv(
-            triangle, triangle.diagonal() * first + along(changes, direction)[order], trans=1
-        )
+        second = triangle.diagonal() * first + along(changes, direction)[order]
+        weights[order] = dtrsv(triangle, second, trans=1)
         return add_outer(steps, -weights, direction)
 
     def rearrange(self, source: Array) -> None:
@@ -65,5 +74,7 @@ class Curvature:
         self._steps, self._changes = _pairs(len(source))
         kept = kept[-len(self._steps) :]
         count = len(kept)
-        self._steps[:count], self._changes[:count] = steps[kept], changes[kept]
-        self._products[:count, :count], self._order = products[kept][:, kept], np.arange(count)
+        self._steps[:count] = steps[kept]
+        self._changes[:count] = changes[kept]
+        self._products[:count, :count] = products[kept][:, kept]
+        self._order = np.arange(count)

@@ -26,7 +26,7 @@ from sdpcli.model.certificate import Witness
 
 @dataclass(frozen=True)
 class State:
-    """`position` is log x, followed by the shifts of the two levels."""
+    """`position` is log x, followed by the offsets of the two levels."""
 
     position: Array
     x: Array
@@ -56,9 +56,13 @@ class Descent:
     """`count` is called before each evaluation."""
 
     def __init__(self, sides: SidePair, variables: int, count: Callable[[], None]) -> None:
-        self._sides, self._count = sides, count
+        self._sides = sides
+        self._count = count
         self.curvature = Curvature(variables + 2)
         self._hessian: Hessian | None = None
+        self._barrier = 0.0
+        self._slop = 0.0
+        self._reach = math.inf  # the longest step, in the metric, after one that had to be cut
 
     def take_hessian(self, state: State) -> None:
         """Make the Hessian at this state, where the sides are, the metric."""
@@ -89,8 +93,10 @@ class Descent:
     def begin(self, x: Array, schedule: Schedule) -> State | None:
         """Start a stage at the loaded point. None if floating point allows no more."""
         self._count()
-        self._barrier, self._slop, self._reach = schedule.barrier, schedule.slop, math.inf
-        packing, covering = self._sides.each(lambda side: side.begin(x, schedule.room, schedule.noise))
+        self._barrier = schedule.barrier
+        self._slop = schedule.slop
+        self._reach = math.inf
+        packing, covering = self._sides.each(lambda side: side.begin(x, schedule.shift, schedule.noise))
         if packing is None or covering is None:
             return None
         return self._state(np.append(np.log(x), (0.0, 0.0)), x, packing, covering)
@@ -109,16 +115,17 @@ class Descent:
             else:
                 step = (-tuning.SETTLING_STEP * state.gradient / metric).clip(-LONGEST_STEP, LONGEST_STEP)
             length = self._length(step, metric) if self._reach < math.inf else 0.0
-            if limited := length > self._reach:
+            limited = length > self._reach
+            if limited:
                 step *= self._reach / length
+            newton = self._hessian is not None
             for _ in range(MOST_BACKTRACKS):
-                taken = (
-                    step if self._hessian is None else np.log1p(np.maximum(step, -tuning.MOST_NEWTON_FALL))
-                )
+                taken = np.log1p(np.maximum(step, -tuning.MOST_NEWTON_FALL)) if newton else step
                 after = self._evaluate(combined(1.0, state.position, 1.0, taken))
                 if after is not None and self._is_better(after, state, taken):
                     break
-                step, limited = step * (BACKTRACK if self._hessian is None else tuning.NEWTON_BACKTRACK), True
+                step = step * (tuning.NEWTON_BACKTRACK if newton else BACKTRACK)
+                limited = True
             else:
                 self.curvature.forget()
                 yield self._evaluate(state.position) or state
@@ -128,11 +135,14 @@ class Descent:
             metric = self._metric(after)
             inverse = self._inverse(metric)
             self.curvature.learn(taken, combined(1.0, after.gradient, -1.0, state.gradient), inverse)
-            yield (state := after)
+            state = after
+            yield state
 
     def _is_better(self, after: State, before: State, step: Array) -> bool:
         """Where the values differ by no more than their errors, the slopes decide (Hager and Zhang, 2005)."""
-        rise, slope, end = after.value - before.value, dot(step, before.gradient), dot(step, after.gradient)
+        rise = after.value - before.value
+        slope = dot(step, before.gradient)
+        end = dot(step, after.gradient)
         if self._hessian is not None and end > -tuning.NEWTON_OVERSHOOT * slope:
             return False  # it ends close to a wall, along which the next steps would have to crawl
         return bool(rise <= 1e-4 * slope + 1e-13 or (rise <= self._slop and slope + end < 0))
@@ -143,7 +153,8 @@ class Descent:
 
     def _direction(self, state: State, inverse: Operator) -> Array:
         step = self.curvature.direction(state.gradient, inverse)
-        if not dot(step.clip(-LONGEST_STEP, LONGEST_STEP, out=step), state.gradient) < 0:
+        step.clip(-LONGEST_STEP, LONGEST_STEP, out=step)
+        if not dot(step, state.gradient) < 0:
             self.curvature.forget()
             step = self.curvature.direction(state.gradient, inverse).clip(-LONGEST_STEP, LONGEST_STEP)
         return step
@@ -155,7 +166,9 @@ class Descent:
         return None if covering is None or packing is None else self._state(position, x, packing, covering)
 
     def _state(self, position: Array, x: Array, packing: Evaluation, covering: Evaluation) -> State:
-        weight, each, gradient = 1 + self._barrier, self._barrier / len(x), np.empty_like(position)
+        weight = 1 + self._barrier
+        each = self._barrier / len(x)
+        gradient = np.empty_like(position)
         value = weight * packing.value + covering.value - each * float(position[:-2].sum())
         combined(weight, packing.slope, -1.0, covering.slope, gradient[:-2])
         gradient -= each

@@ -1,7 +1,7 @@
 """The potential's Hessian, factored, as the metric of the quasi-Newton steps.
 
-With it a stage takes a few steps however stiff the potential is, so the room may shrink with the gap, and the
-last digits come almost as quickly as the first. It is dense in the variables, so it suits a few thousand.
+With it a stage takes a few steps however stiff the potential is, so the shift may shrink with the gap, and
+the last digits come almost as quickly as the first. It is dense in the variables, so it suits a few thousand.
 """
 
 import math
@@ -25,17 +25,17 @@ def nanoseconds(backends: Backends, sides: SidePair) -> float:
     count = pencils[0].maps.variables
     total = count**3 / 120 + 12.0 * count**2
     for pencil, choice in zip(pencils, backends.choices, strict=True):
-        maps, size = pencil.maps.for_search, pencil.block.size
+        maps = pencil.maps.for_search
+        size = pencil.block.size
         if isinstance(pencil, RowsPencil) and maps.is_local:
             total += min(maps.nbytes, size * count) * count / 30
         elif isinstance(pencil, DensePencil | FactorisedPencil) and isinstance(maps, FactoredBlock):
-            rows, dense = maps.vectors.shape[0], isinstance(maps.vectors, np.ndarray)
+            rows = maps.vectors.shape[0]
+            dense = isinstance(maps.vectors, np.ndarray)
             solving = size**2 / 15 if choice.factor is None else 1.5 * choice.factor.entries + 12 * size
-            total += (
-                rows * solving + rows**2 * (6 + size / 20 * dense)
-                if rows <= tuning.MOST_HESSIAN
-                else math.inf
-            )
+            if rows > tuning.MOST_HESSIAN:
+                return math.inf
+            total += rows * solving + rows**2 * (6 + size / 20 * dense)
         else:
             return math.inf
     return total if count <= tuning.MOST_HESSIAN else math.inf
@@ -53,9 +53,10 @@ class Hessian:
             if (own := together[k] if alike else side.curvature(x)) is not None:
                 side.add_curvature(matrix, own, x, len(x) + k)
         matrix.flat[:: len(matrix) + 1] += flat
-        self._diagonal, entries = diagonal, matrix.diagonal().copy()
-        for shift in (1e-13, 1e-9, 1e-5, 1e-1):
-            np.fill_diagonal(matrix, entries * (1 + shift))
+        self._diagonal = diagonal
+        entries = matrix.diagonal().copy()
+        for jitter in (1e-13, 1e-9, 1e-5, 1e-1):
+            np.fill_diagonal(matrix, entries * (1 + jitter))
             self._root, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
             if not failed and math.isfinite(self._root[-1, -1]):
                 return

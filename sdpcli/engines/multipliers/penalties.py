@@ -28,19 +28,19 @@ class Penalty(ABC):
 
     @abstractmethod
     def evaluate(self, level: float) -> float | None:
-        """Return the penalty of the loaded point, or None if `level` is not above its top."""
+        """Return the penalty of the loaded point, or None if `level` is not above its largest eigenvalue."""
 
     @abstractmethod
-    def top(self) -> float:
-        """Estimate the top at the last evaluation."""
+    def largest_eigenvalue(self) -> float:
+        """Estimate the largest eigenvalue at the last evaluation."""
 
     @abstractmethod
     def sharpen(self) -> float:
         """Make the last witness the multiplier, and return its mass."""
 
     @abstractmethod
-    def restart(self, level: float, room: float, noise: float) -> bool:
-        """Move to a level about 1 + `room` times the top, and spread mass `noise` over all directions."""
+    def restart(self, level: float, shift: float, noise: float) -> bool:
+        """Move to a `level`, the share `shift` above the largest eigenvalue, and spread `noise` evenly."""
 
     @abstractmethod
     def scale(self, factor: float) -> None:
@@ -61,8 +61,11 @@ class MatrixPenalty(Penalty):
     pencil: MatrixPencil
 
     def __init__(self, pencil: MatrixPencil) -> None:
-        self.pencil, self.rank = pencil, pencil.first_rank
+        self.pencil = pencil
+        self.rank = pencil.first_rank
         self.multiplier = np.zeros((pencil.block.size, 0))
+        self.part = self.multiplier
+        self._probes = self.multiplier  # those that estimate the stiffness
         self._guess: Array | None = None
         self._earlier: Array | None = None  # the multiplier as the stage before left it
         self._mass = self._new_share = 0.0
@@ -76,7 +79,7 @@ class MatrixPenalty(Penalty):
         self.part = self._guess = part
         return dot(part, self.multiplier)
 
-    def top(self) -> float:
+    def largest_eigenvalue(self) -> float:
         return self.pencil.factored_top()
 
     def sharpen(self) -> float:
@@ -84,10 +87,11 @@ class MatrixPenalty(Penalty):
         self._mass = dot(self.part, self.multiplier)
         return self._mass
 
-    def restart(self, level: float, room: float, noise: float) -> bool:
+    def restart(self, level: float, shift: float, noise: float) -> bool:
         if not self.pencil.factor(level):
             return False
-        size, kept = self.pencil.block.size, self.multiplier.shape[1]
+        size = self.pencil.block.size
+        kept = self.multiplier.shape[1]
         probes = self.pencil.probes(self.rank)
         amplitude = math.sqrt(noise / size)
         if self.rank >= self.pencil.full_rank:
@@ -96,15 +100,15 @@ class MatrixPenalty(Penalty):
         else:
             self._probes = probes[:, :PROBES] * math.sqrt(self.rank / PROBES)
             if 0 < kept < self.rank:
-                self.multiplier = np.hstack([self.multiplier, self._newcomers(probes[:, kept:])])
+                self.multiplier = np.hstack([self.multiplier, self._new_columns(probes[:, kept:])])
             old = self.multiplier.astype(probes.dtype, copy=False) if kept else probes
             self.multiplier = combined(amplitude, probes, 1.0 if kept else 0.0, old)
         if kept != self.rank:
             self._guess = None
         return True
 
-    def _newcomers(self, columns: Array) -> Array:
-        """Filter new columns towards the top directions that the multiplier lacks, and give them a share."""
+    def _new_columns(self, columns: Array) -> Array:
+        """Filter new columns towards the leading directions that the multiplier lacks, and weigh them."""
         overlaps = gram(self.part, self.multiplier)
         for _ in range(FILTERS):
             part = self.pencil.solve(columns, roughly=True)
@@ -118,7 +122,8 @@ class MatrixPenalty(Penalty):
         return columns
 
     def scale(self, factor: float) -> None:
-        self.multiplier, self._mass = scaled(math.sqrt(factor), self.multiplier), self._mass * factor
+        self.multiplier = scaled(math.sqrt(factor), self.multiplier)
+        self._mass = self._mass * factor
         if self._guess is not None:
             self.part = self._guess = scaled(math.sqrt(factor), self._guess)
 
@@ -132,12 +137,13 @@ class MatrixPenalty(Penalty):
 
         Where the columns are most of the cost, they are not doubled beyond `enough`.
         """
-        if self.pencil.columns_are_dear and self.rank >= enough:
+        if self.pencil.is_sparse and self.rank >= enough:
             return
         size = self.pencil.block.size
         wider = min(2 * self.rank, self.pencil.full_rank, 8 * math.isqrt(size), MOST_SKETCH_ENTRIES // size)
         if wider > self.rank and (saturation := self.saturation()) >= least_saturation:
-            self.rank, self._new_share = wider, COLUMNS_SHARE * saturation * self._mass
+            self.rank = wider
+            self._new_share = COLUMNS_SHARE * saturation * self._mass
 
     def narrow(self, faint: float) -> None:
         """Halve a sketch's columns if three quarters of them hold at most the mass `faint`."""
@@ -145,17 +151,20 @@ class MatrixPenalty(Penalty):
         if rank >= PROBES and self.multiplier.shape[1] == self.rank < self.pencil.full_rank:
             masses, directions = np.linalg.eigh(gram(self.part, self.multiplier))
             if masses[: -rank // 2].sum() < min(faint, 0.1) * self._mass:
-                self.rank, kept = rank, directions[:, -rank:]
-                self.multiplier, self.part = mixed(self.multiplier, kept), mixed(self.part, kept)
+                self.rank = rank
+                kept = directions[:, -rank:]
+                self.multiplier = mixed(self.multiplier, kept)
+                self.part = mixed(self.part, kept)
                 self._guess = self.part
 
     def extrapolate(self, share: float) -> None:
         """Carry a dear sketch further, by `share` of its last change. Call it after `widen` and `narrow`.
 
-        Where the spectrum is crowded at the top, each stage is only one step of inverse iteration on it.
+        Where the spectrum is crowded at its end, each stage is only one step of inverse iteration on it.
         """
-        if self.pencil.columns_are_dear and self.rank < self.pencil.full_rank:
-            earlier, self._earlier = self._earlier, self.multiplier
+        if self.pencil.is_sparse and self.rank < self.pencil.full_rank:
+            earlier = self._earlier
+            self._earlier = self.multiplier
             if share and earlier is not None and earlier.shape == self.multiplier.shape:
                 self.multiplier = combined(1 + share, self.multiplier, -share, earlier)
 
@@ -177,9 +186,8 @@ class MatrixPenalty(Penalty):
         products *= images @ images.T
         if maps.owner is None:
             return products
-        owns = sp.csr_array(
-            (np.ones(len(roots)), (maps.owner, np.arange(len(roots)))), (len(scales), len(roots))
-        )
+        count = len(roots)
+        owns = sp.csr_array((np.ones(count), (maps.owner, np.arange(count))), (len(scales), count))
         return owns @ (owns @ products).T
 
 
@@ -191,15 +199,19 @@ class RowsPenalty(Penalty):
     def __init__(self, pencil: RowsPencil) -> None:
         self.pencil = pencil
         self.weights = self.part = np.zeros(pencil.block.size)
+        self._level = math.nan
+        self._knee = 0.0  # the slack below which a term is a parabola
+        self._inverse = np.zeros(pencil.block.size)
 
     def evaluate(self, level: float) -> float:
         slack = self._slack(level)
-        self._level, self._inverse = level, 1 / np.maximum(slack, self._knee)
+        self._level = level
+        self._inverse = 1 / np.maximum(slack, self._knee)
         beyond = 1 - slack * self._inverse
         self.part = self.weights * self._inverse**2 * (1 + 2 * beyond) / self.pencil.bound
         return float(self.weights @ (self._inverse * (1 + beyond + beyond**2)))
 
-    def top(self) -> float:
+    def largest_eigenvalue(self) -> float:
         return self.pencil.top()
 
     def sharpen(self) -> float:
@@ -208,16 +220,16 @@ class RowsPenalty(Penalty):
         self.weights = masses * larger
         return float(masses.sum())
 
-    def restart(self, level: float, room: float, noise: float) -> bool:
-        self._knee = KNEE * room / (1 + room)
+    def restart(self, level: float, shift: float, noise: float) -> bool:
+        self._knee = KNEE * shift / (1 + shift)
         # A row has no other rows to share its multiplier with, so it needs more noise than a direction does.
-        self.weights = self.weights + min(ROWS_NOISE * noise, max(noise, MOST_ROWS_NOISE)) / len(
-            self.weights
-        ) * np.maximum(self._slack(level), self._knee)
+        noise = min(ROWS_NOISE * noise, max(noise, MOST_ROWS_NOISE))
+        self.weights = self.weights + noise / len(self.weights) * np.maximum(self._slack(level), self._knee)
         return True
 
     def scale(self, factor: float) -> None:
-        self.weights, self.part = self.weights * factor, self.part * factor
+        self.weights = self.weights * factor
+        self.part = self.part * factor
 
     def stiffness(self, each: Array) -> Array:
         return self.pencil.maps.mapped(_squared).inner(2 * self.part * self._inverse / self.pencil.bound)

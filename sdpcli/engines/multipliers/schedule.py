@@ -27,9 +27,13 @@ class Gaps:
 
 class Schedule:
     def __init__(self) -> None:
-        self.barrier, self.room, self.noise = tuning.FIRST_BARRIER, tuning.FIRST_ROOM, 1.0
-        self.steps, self.tolerance = 0, math.inf  # the first stage only concentrates the multipliers
-        self.second_order, self.settling = False, 0
+        self.barrier = tuning.FIRST_BARRIER
+        self.shift = tuning.FIRST_SHIFT
+        self.noise = 1.0
+        self.steps = 0  # the first stage only concentrates the multipliers
+        self.tolerance = math.inf
+        self.second_order = False
+        self.settling = 0
         self.slop = 0.0
         """The error that cheap arithmetic and early solves may leave in the potential."""
         self._idle = 0
@@ -41,75 +45,72 @@ class Schedule:
         self.extrapolation = 0.0
         """The share of its last change by which a sketch should be carried further."""
 
-    def advance(self, gaps: Gaps, aim: float, taken: int) -> None:
+    def advance(self, gaps: Gaps, target_gap: float, taken: int) -> None:
         """Prepare the next stage, after one of `taken` steps."""
-        gap, smoothing = max(gaps.best, aim), min(gaps.smoothing, tuning.WIDEST_GAP)
+        gap = max(gaps.best, target_gap)
+        smoothing = min(gaps.smoothing, tuning.WIDEST_GAP)
         digits = max(math.log10(tuning.FINE_GAP / gap), 0.0) if gap < math.inf else 0.0
         barrier = min(tuning.BARRIER_PER_BEST * gaps.best, tuning.BARRIER_PER_CURRENT * gaps.current)
-        self.barrier = max(tuning.BARRIER_PER_AIM * aim, min(self.barrier, barrier))
-        self.room = self._next_room(gaps, gap, taken)
-        self.noise = min(
-            tuning.MOST_NOISE, gap * (tuning.NEWTON_NOISE if self.second_order else tuning.NOISE_PER_GAP)
-        )
+        self.barrier = max(tuning.BARRIER_PER_TARGET * target_gap, min(self.barrier, barrier))
+        self.shift = self._next_shift(gaps, gap, taken)
+        noise_per_gap = tuning.NEWTON_NOISE if self.second_order else tuning.NOISE_PER_GAP
+        self.noise = min(tuning.MOST_NOISE, gap * noise_per_gap)
         self.slop = max(tuning.SLOP * min(gap, 0.1) ** 2, tuning.LEAST_SLOP)
         self.tolerance = self.barrier + tuning.TOLERANCE * max(min(smoothing, gaps.best), 0.0)
         self.settling = round(tuning.SETTLING * digits)
         measure = gaps.best if gaps.best < math.inf else 1e3 + min(gaps.smoothing + gaps.residual, 1e3)
-        if (
-            max(measure, aim / 4) < tuning.PROGRESS * self._record
-        ):  # an estimate can cross, and is then no progress
-            self._record, self._idle = max(measure, aim / 4), 0
+        measure = max(measure, target_gap / 4)  # estimates can cross, which is no progress
+        if measure < tuning.PROGRESS * self._record:
+            self._record = measure
+            self._idle = 0
         else:
             self._idle += 1
         spells = min(self._idle // tuning.STALL_STAGES, 9)
         self.steps = tuning.STEPS + round(tuning.FINE_STEPS * digits) + tuning.MORE_STEPS * spells
-        self.widen_from = self._saturation_to_widen(gaps, aim)
-        self.enough_columns = self._columns_that_suffice(gaps, aim)
-        settled = gaps.smoothing > max(
-            gaps.residual / tuning.SETTLED, tuning.EXTRAPOLATED_FROM, tuning.SLOWLY * self._smoothing
-        )
-        self.extrapolation = tuning.EXTRAPOLATION if settled and not self.second_order else 0.0
+        self.widen_from = self._saturation_to_widen(gaps, target_gap)
+        self.enough_columns = self._columns_that_suffice(gaps, target_gap)
+        settled = gaps.smoothing > max(gaps.residual / tuning.SETTLED, tuning.EXTRAPOLATED_FROM)
+        slow = gaps.smoothing > tuning.SLOWLY * self._smoothing
+        self.extrapolation = tuning.EXTRAPOLATION if settled and slow and not self.second_order else 0.0
         self._smoothing = gaps.smoothing
 
-    def _next_room(self, gaps: Gaps, gap: float, taken: int) -> float:
-        """Less room where the multipliers hold the solve back, and more where the steps do."""
+    def _next_shift(self, gaps: Gaps, gap: float, taken: int) -> float:
+        """A smaller shift where the multipliers hold the solve back, and a larger where the steps do."""
         smoothing = min(gaps.smoothing, tuning.WIDEST_GAP)
         if (
             taken >= self.most_steps > 0
             and gaps.residual > tuning.UNSETTLED * smoothing
             and gap < tuning.GROWING_GAP
         ):
-            return max(self.room, min(self.room * tuning.ROOM_GROWTH, tuning.GROWN_ROOM))
+            return max(self.shift, min(self.shift * tuning.SHIFT_GROWTH, tuning.GROWN_SHIFT))
         if gaps.residual > tuning.LAGGING * max(smoothing, tuning.LAGGING_GAP):
-            return self.room
+            return self.shift
         if gap < tuning.GROWING_GAP and smoothing < tuning.SHARP * gap:
-            return self.room
-        least = min(max(tuning.LEAST_ROOM, tuning.ROOM_PER_GAP * gaps.best), tuning.USUAL_ROOM)
+            return self.shift
+        least = min(max(tuning.LEAST_SHIFT, tuning.SHIFT_PER_GAP * gaps.best), tuning.USUAL_SHIFT)
         if self.second_order or (taken <= tuning.FEW_STEPS and smoothing > tuning.CREEPING * self._smoothing):
-            least = min(least, tuning.NEWTON_ROOM * gap)
-        shrink = tuning.NEWTON_SHRINK if self.second_order else tuning.ROOM_SHRINK
-        return min(self.room, max(tuning.ROOM_PER_SMOOTHING * smoothing, least, self.room * shrink))
+            least = min(least, tuning.NEWTON_SHIFT * gap)
+        shrink = tuning.NEWTON_SHRINK if self.second_order else tuning.SHIFT_SHRINK
+        return min(self.shift, max(tuning.SHIFT_PER_SMOOTHING * smoothing, least, self.shift * shrink))
 
     @property
     def most_steps(self) -> int:
         return min(self.steps, tuning.NEWTON_STEPS) if self.second_order else self.steps
 
-    def _saturation_to_widen(self, gaps: Gaps, aim: float) -> float | None:
+    def _saturation_to_widen(self, gaps: Gaps, target_gap: float) -> float | None:
         if self.second_order:  # beside the Hessian, columns cost little
             return tuning.BARELY_USED
         if self._idle and self._idle % tuning.STALL_STAGES == 0:
             return tuning.SATURATED / 20 if self._idle == tuning.STALL_STAGES else tuning.BARELY_USED
         # With too few columns, x hides eigenvalues from the witness, and the smoothing gap stops shrinking.
-        stuck = self.room <= tuning.WIDENING_ROOM and gaps.smoothing > max(
-            tuning.SLOW * self._smoothing, 0.4 * aim
-        )
-        return tuning.SATURATED if stuck else None
+        stuck = gaps.smoothing > max(tuning.SLOW * self._smoothing, 0.4 * target_gap)
+        return tuning.SATURATED if stuck and self.shift <= tuning.WIDENING_SHIFT else None
 
-    def _columns_that_suffice(self, gaps: Gaps, aim: float) -> float:
+    def _columns_that_suffice(self, gaps: Gaps, target_gap: float) -> float:
         if self.second_order or self._idle >= tuning.STALL_STAGES:
             return math.inf
         stuck = gaps.smoothing > tuning.STUCK * self._smoothing
-        return tuning.COLUMNS_PER_GAP / (aim if stuck else max(aim, gaps.smoothing / 2))
+        return tuning.COLUMNS_PER_GAP / (target_gap if stuck else max(target_gap, gaps.smoothing / 2))
 
     @property
     def hopeless(self) -> bool:

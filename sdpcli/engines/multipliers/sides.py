@@ -38,35 +38,41 @@ class Evaluation:
 
 
 class Side:
-    """The level follows x by a linear model of the top, so that its own coordinate has little left to do."""
+    """The level follows x by a linear model of the largest eigenvalue, so its own coordinate does little."""
 
     def __init__(self, pencils: list[Pencil]) -> None:
-        self.pencils, self.covering = pencils, pencils[0].covering
+        self.pencils = pencils
+        self.covering = pencils[0].covering
         self.penalties = [_penalty(pencil) for pencil in pencils]
         self.budgets = [1.0] * len(pencils)
-        """What each block's top counts for: for a limit, the value of mu that it is weighed against."""
-        self.tops = [math.nan] * len(pencils)
+        """What each block's eigenvalue counts for: for a limit, the mu that it is weighed against."""
+        self.eigenvalues = [math.nan] * len(pencils)
+        """The largest of each block's pencil."""
         self.stiffness: Array | float = 0.0
         self.level_stiffness = 1.0
+        self._origin = math.nan  # the level at which the stage began
+        self._model: Array = np.empty(0)  # the level's growth since then is this times x
 
     @property
-    def top(self) -> float:
-        return max(top * budget for top, budget in zip(self.tops, self.budgets, strict=True))
+    def largest_eigenvalue(self) -> float:
+        return max(map(operator.mul, self.eigenvalues, self.budgets))
 
     def load(self, x: Array, *, warm: bool) -> None:
-        """Move to x and estimate its tops, with no factorisation in hand."""
-        self.tops = list(tops_at(self.pencils, x, [1.2 * top for top in self.tops] if warm else None))
+        """Move to x and estimate the eigenvalues, with no factorisation in hand."""
+        guesses = [1.2 * value for value in self.eigenvalues] if warm else None
+        self.eigenvalues = list(tops_at(self.pencils, x, guesses))
 
     def measure(self) -> None:
-        """Estimate the tops at the last evaluation."""
-        self.tops = [penalty.top() for penalty in self.penalties]
+        """Estimate the eigenvalues at the last evaluation."""
+        self.eigenvalues = [penalty.largest_eigenvalue() for penalty in self.penalties]
 
     def leverage(self) -> Array:
-        """Estimate each <C_i, C(x)^-1> at the loaded point, for a covering side whose tops are known."""
-        return np.sum([p.leverage(top) for p, top in zip(self.pencils, self.tops, strict=True)], axis=0)
+        """Estimate each <C_i, C(x)^-1> at the loaded point, for a covering side that has its eigenvalues."""
+        pairs = zip(self.pencils, self.eigenvalues, strict=True)
+        return np.sum([pencil.leverage(value) for pencil, value in pairs], axis=0)
 
     def end_stage(self) -> None:
-        """Make the witness the multiplier, and estimate the tops, which may move the levels."""
+        """Make the witness the multiplier, and estimate the eigenvalues, which may move the levels."""
         self.sharpen()
         self.measure()
 
@@ -84,18 +90,19 @@ class Side:
                 penalty.narrow(FAINT * schedule.noise)
                 penalty.extrapolate(schedule.extrapolation)
 
-    def begin(self, x: Array, room: float, noise: float) -> Evaluation | None:
-        """Start a stage at the loaded point, with the level `room` above its top."""
-        level, noise = self.top * (1 + room), noise / len(self.penalties)
+    def begin(self, x: Array, shift: float, noise: float) -> Evaluation | None:
+        """Start a stage at the loaded point, with the level `shift` above its largest eigenvalue."""
+        level = self.largest_eigenvalue * (1 + shift)
+        noise = noise / len(self.penalties)
         if not 0 < level < math.inf:
             return None
         for _ in range(8):
             pairs = zip(self.penalties, self.budgets, strict=True)
-            definite = all(penalty.restart(level / budget, room, noise) for penalty, budget in pairs)
+            definite = all(penalty.restart(level / budget, shift, noise) for penalty, budget in pairs)
             if definite and (value := self._penalty(level)) is not None:
                 break
-            level *= 1 + 2 * room
-            room *= 2
+            level *= 1 + 2 * shift
+            shift *= 2
         else:
             return None
         scale = level if self.covering else 1 / level
@@ -110,15 +117,16 @@ class Side:
         terms = zip(self.penalties, inners, self._weights, strict=True)
         stiffness = sum(b * b * p.stiffness(inner / (b * total)) for p, inner, b in terms)
         self.stiffness = scale * np.divide(stiffness, each, out=np.zeros_like(each), where=each > 0)
-        self._model, self._origin = scale * np.maximum(each, 0.0), level
+        self._model = scale * np.maximum(each, 0.0)
+        self._origin = level
         self._model /= x @ self._model
-        self.level_stiffness = 2 / room
+        self.level_stiffness = 2 / shift
         return self._evaluation(x, level, value / total, each, 1.0)
 
-    def evaluate(self, x: Array, shift: float) -> Evaluation | None:
-        """Evaluate at x, with the level exp(`shift`) times the model's. None if that is too low."""
+    def evaluate(self, x: Array, offset: float) -> Evaluation | None:
+        """Evaluate at x, with the level exp(`offset`) times the model's. None if that is too low."""
         growth = dot(self._model, x)
-        level = self._origin * math.exp(shift) * (1 / growth if self.covering else growth)
+        level = self._origin * math.exp(offset) * (1 / growth if self.covering else growth)
         for pencil in self.pencils:
             pencil.load(x)
         if (value := self._penalty(level)) is None:
@@ -132,11 +140,15 @@ class Side:
         return reduce(operator.iadd, terms)
 
     def add_curvature(self, matrix: Array, hessian: Array, x: Array, place: int) -> None:
-        """Add that `hessian` as the moving level changes it. The level's shift has this `place`."""
-        # A penalty sees log x plus a common term: the shift, less the logarithm of the level's model.
-        model, sums, sign = self._model * x, hessian.sum(axis=1), 1.0 if self.covering else -1.0
-        pull, count = sums - sums.sum() / 2 * model, len(x)
-        left, right = np.c_[pull, model], np.c_[model, pull].T
+        """Add that `hessian` as the moving level changes it. The level's offset has this `place`."""
+        # A penalty sees log x plus a common term: the offset, less the logarithm of the level's model.
+        model = self._model * x
+        sums = hessian.sum(axis=1)
+        sign = 1.0 if self.covering else -1.0
+        pull = sums - sums.sum() / 2 * model
+        count = len(x)
+        left = np.c_[pull, model]
+        right = np.c_[model, pull].T
         for rows in row_chunks(count, 16 * count):
             matrix[rows, :count] += hessian[rows] - left[rows] @ right
         matrix[place, :count] = matrix[:count, place] = sign * (sums - sums.sum() * model)
@@ -149,9 +161,8 @@ class Side:
 
     def _inners(self) -> list[Array]:
         inners = (penalty.pencil.inner(penalty.part) for penalty in self.penalties)
-        return [
-            each if weight == 1 else weight * each for each, weight in zip(inners, self._weights, strict=True)
-        ]
+        pairs = zip(inners, self._weights, strict=True)
+        return [each if weight == 1 else weight * each for each, weight in pairs]
 
     def _penalty(self, level: float) -> float | None:
         total = 0.0
@@ -164,8 +175,10 @@ class Side:
 
     def _evaluation(self, x: Array, level: float, penalty: float, each: Array, growth: float) -> Evaluation:
         """`growth` is the model's value at x."""
-        each, scale = contiguous(each, float), level if self.covering else 1 / level
-        shares, level_slope = multiplied(scale, x, each), 1 - scale * dot(x, each)
+        each = contiguous(each, float)
+        scale = level if self.covering else 1 / level
+        shares = multiplied(scale, x, each)
+        level_slope = 1 - scale * dot(x, each)
         slope = multiplied(level_slope / growth, self._model, x, plus=shares)
         pairs = zip(self.penalties, self._weights, strict=True)
         parts = tuple(p.part if weight == 1 else p.part * weight ** (1 / p.part.ndim) for p, weight in pairs)
@@ -173,18 +186,23 @@ class Side:
 
 
 class SumSide(Side):
-    """A side of one row, such as a cost. Its top is smooth as it is."""
+    """A side of one row, such as a cost. It is smooth as it is."""
+
+    def __init__(self, pencils: list[Pencil]) -> None:
+        super().__init__(pencils)
+        self._part = 1 / pencils[0].block.bound_diagonal()
+        self._row: Array = np.empty(0)  # over the working set, as is x
+        self._x: Array = np.empty(0)
 
     def load(self, x: Array, *, warm: bool) -> None:
-        self._x, pencil = x, self.pencils[0]
-        self._part = 1 / pencil.block.bound_diagonal()
-        self._row = contiguous(pencil.inner(self._part), float)
+        self._x = x
+        self._row = contiguous(self.pencils[0].inner(self._part), float)
         self.measure()
 
     def measure(self) -> None:
-        self.tops = [self.top_at(self._x)]
+        self.eigenvalues = [self.eigenvalue_at(self._x)]
 
-    def top_at(self, x: Array) -> float:
+    def eigenvalue_at(self, x: Array) -> float:
         total = dot(self._row, x)
         return (1 / total if total > 0 else math.inf) if self.covering else total
 
@@ -194,11 +212,12 @@ class SumSide(Side):
     def curvature(self, x: Array) -> Array | None:
         return None
 
-    def begin(self, x: Array, room: float, noise: float) -> Evaluation | None:
+    def begin(self, x: Array, shift: float, noise: float) -> Evaluation | None:
         return self.evaluate(x, 0.0)
 
-    def evaluate(self, x: Array, shift: float) -> Evaluation | None:
-        self._x, total = x, dot(self._row, x)
+    def evaluate(self, x: Array, offset: float) -> Evaluation | None:
+        self._x = x
+        total = dot(self._row, x)
         if not 0 < total < math.inf:
             return None
         shares = multiplied(1 / total, x, self._row)
@@ -222,32 +241,37 @@ class SidePair:
     """The packing and the covering side, which work side by side if each has this much `work`."""
 
     def __init__(self, packing: Side, covering: Side) -> None:
-        self.packing, self.covering, self.work = packing, covering, 0.0
+        self.packing = packing
+        self.covering = covering
+        self.work = 0.0
 
     def __iter__(self) -> Iterator[Side]:
         return iter((self.packing, self.covering))
 
     def fitted(self, x: Array) -> tuple[Array, tuple[float, ...]] | None:
-        """Beside a sum, scale each variable by the top of just the rows and tiles that it is in.
+        """Beside a sum, scale each variable by the eigenvalue of just the rows and tiles that it is in.
 
-        Return that point and bounds on its tops, or None if there is no sum or nothing to gain.
+        Return that point and bounds on its eigenvalues, or None if there is no sum or nothing to gain.
         """
-        total, side = (
-            (self.packing, self.covering)
-            if isinstance(self.packing, SumSide)
-            else (self.covering, self.packing)
-        )
-        if not isinstance(total, SumSide) or isinstance(side, SumSide) or not 0 < side.top < math.inf:
+        total = self.packing
+        side = self.covering
+        if not isinstance(total, SumSide):
+            total, side = side, total
+        if (
+            not isinstance(total, SumSide)
+            or isinstance(side, SumSide)
+            or not 0 < side.largest_eigenvalue < math.inf
+        ):
             return None
-        own = [pencil.tops_by_variable() for pencil in side.pencils]
-        if all(tops is None for tops in own):
+        own = [pencil.eigenvalues_by_variable() for pencil in side.pencils]
+        if all(pieces is None for pieces in own):
             return None
-        each = (
-            b * (t if tops is None else tops) for tops, t, b in zip(own, side.tops, side.budgets, strict=True)
-        )
-        scales = reduce(np.maximum, each, np.full(len(x), 1e-3 * side.top))
-        x, ones = x * scales if side.covering else x / scales, tuple(1 / budget for budget in side.budgets)
-        return x, (total.top_at(x), *ones) if side.covering else (*ones, total.top_at(x))
+        blocks = zip(own, side.eigenvalues, side.budgets, strict=True)
+        each = (budget * (whole if pieces is None else pieces) for pieces, whole, budget in blocks)
+        scales = reduce(np.maximum, each, np.full(len(x), 1e-3 * side.largest_eigenvalue))
+        x = x * scales if side.covering else x / scales
+        ones = tuple(1 / budget for budget in side.budgets)
+        return x, (total.eigenvalue_at(x), *ones) if side.covering else (*ones, total.eigenvalue_at(x))
 
     def each(self, task: Callable[[Side], Result], work: float | None = None) -> list[Result]:
         if (self.work if work is None else work) < PARALLEL_NANOSECONDS:

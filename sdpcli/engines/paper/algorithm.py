@@ -47,7 +47,9 @@ class Run:
     """The state of Algorithm 1. Between calls, both oracles stand at the iterate `x`, of shape (d,)."""
 
     def __init__(self, form: StandardForm, constants: Constants, packing: Oracle, covering: Oracle) -> None:
-        self.constants, self.packing, self.covering = constants, packing, covering
+        self.constants = constants
+        self.packing = packing
+        self.covering = covering
         self.x = form.first_point()  # line 2
         self.iterations = 0  # line 3
         packing.evaluate(self.x)
@@ -55,8 +57,11 @@ class Run:
 
     def advance(self, steps: int) -> Ending | None:
         """Take `steps` iterations, or fewer if the algorithm ends."""
-        packing, covering, x = self.packing, self.covering, self.x
-        threshold, step_size = self.constants.threshold, self.constants.step_size
+        packing = self.packing
+        covering = self.covering
+        x = self.x
+        threshold = self.constants.threshold
+        step_size = self.constants.step_size
         cutoff = 1 - self.constants.eps / 2
         for _ in range(steps):
             if packing.exceeds(threshold) or covering.exceeds(threshold):  # line 4
@@ -64,7 +69,8 @@ class Run:
 
             # Lines 7 and 8. Rounding can leave a gradient just below zero, or both at zero: the absolute
             # value and the strict inequality keep delta within [0, 1/2] even then.
-            packing_gradient, covering_gradient = abs(packing.gradient), covering.gradient
+            packing_gradient = abs(packing.gradient)
+            covering_gradient = covering.gradient
             updated = (packing_gradient < cutoff * covering_gradient).nonzero()[0]  # line 9
             if not len(updated):
                 return Ending.EMPTY_UPDATE  # line 10

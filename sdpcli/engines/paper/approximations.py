@@ -31,7 +31,9 @@ def polynomial_exp(times: Operator, bound: float, error: float, block: Array) ->
 
     `times` multiplies by M, and 0 <= M <= `bound` I. No term of the series is negative, so nothing cancels.
     """
-    term, total, log_scale = block, block.copy(), math.log1p(error)
+    term = block
+    total = block.copy()
+    log_scale = math.log1p(error)
     growth = 0.0  # a bound on the logarithm of the term's growth since it was last scaled down
     for power in range(1, taylor_degree(bound, error / (1 + error)) + 1):
         term = times(term)
@@ -40,7 +42,10 @@ def polynomial_exp(times: Operator, bound: float, error: float, block: Array) ->
         growth += math.log(max(bound / power, 1.0))
         if growth > 200:
             scale = float(abs(total).max())
-            term, total, log_scale, growth = term / scale, total / scale, log_scale + math.log(scale), 0.0
+            term = term / scale
+            total = total / scale
+            log_scale = log_scale + math.log(scale)
+            growth = 0.0
     return total, log_scale
 
 
@@ -50,7 +55,8 @@ def rational_exp(solve: Operator, block: Array) -> Array:
     `solve` applies that inverse, and M >= 0. This is Clenshaw's recurrence.
     """
     coefficients = _rational_coefficients()
-    later, current = np.zeros_like(block), coefficients[-1] * block
+    later = np.zeros_like(block)
+    current = coefficients[-1] * block
     for coefficient in coefficients[-2:0:-1]:
         later, current = current, coefficient * block + 4 * solve(current) - 2 * current - later
     return coefficients[0] * block + 2 * solve(current) - current - later

@@ -31,9 +31,10 @@ def choose_oracles(
     form: StandardForm, eps: float, name: str, rng: np.random.Generator
 ) -> tuple[Oracle, Oracle]:
     """Return the packing and the covering oracle. `name` is one of `settings.ORACLES`."""
-    # Lemma 5.18: a ratio of two traces, each within eps / 70, is within eps / 20 with room for the rest.
+    # Lemma 5.18: a ratio of two traces, each within eps / 70, is within eps / 20 with some left for the rest.
     wanted = probes_needed(eps / 70, failure=float(max(form.size * form.variables, 2)) ** -15)
-    probes, x = min(wanted, MOST_PROBES), form.first_point()
+    probes = min(wanted, MOST_PROBES)
+    x = form.first_point()
 
     def for_piece(piece: Piece, sign: int) -> Oracle:
         if isinstance(piece, Rows):

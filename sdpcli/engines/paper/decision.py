@@ -48,7 +48,9 @@ class Decision:
     """A run of Algorithm 1 that offers its points and witnesses to `search`."""
 
     def __init__(self, problem: PositiveSDP, form: StandardForm, question: Question, search: Search) -> None:
-        self.problem, self.question, self.search = problem, question, search
+        self.problem = problem
+        self.question = question
+        self.search = search
         self.form = form.at(question.mu)
         oracles = choose_oracles(self.form, question.eps, search.settings.oracle, search.rng)
         self.run = Run(self.form, Constants.of(self.form, question.eps), *oracles)
@@ -57,12 +59,15 @@ class Decision:
         self._lower = 0.0  # the best of this run
 
     def describe(self) -> str:
-        packing, covering = self.run.packing.name, self.run.covering.name
+        packing = self.run.packing.name
+        covering = self.run.covering.name
         return f"{self.form.specialisation}; oracles: {packing} for packing, {covering} for covering"
 
     def finish(self, stage: str) -> Ending:
         """Iterate until Algorithm 1 ends or a certificate answers the question. `search` may stop it."""
-        run, search, next_look = self.run, self.search, 0.0
+        run = self.run
+        search = self.search
+        next_look = 0.0
         while True:
             if run.iterations >= next_look or search.clock.remaining_iterations <= 1:
                 if (found := self._look()) is not None:
@@ -79,8 +84,11 @@ class Decision:
 
     def _look(self) -> Ending | None:
         """Offer what is in hand, and say if that is enough."""
-        run, question, search = self.run, self.question, self.search
-        largest, least = run.packing.extreme(), run.covering.extreme()
+        run = self.run
+        question = self.question
+        search = self.search
+        largest = run.packing.extreme()
+        least = run.covering.extreme()
         upper = question.mu * largest / least if least > 0 else math.inf
         if upper < search.upper:
             search.offer_point(Point(run.x.copy(), upper))  # Lemma 5.5
@@ -105,7 +113,8 @@ class Decision:
 
     def _settling_bounds(self) -> tuple[float, float]:
         """Return a lower bound and an upper bound, either of which would about settle the search."""
-        search, eps = self.search, self.search.settings.eps
+        search = self.search
+        eps = self.search.settings.eps
         if search.threshold:
             return (1 - eps) * search.threshold, (1 + eps) * search.threshold
         return search.upper / (1 + search.aim), search.lower * (1 + search.aim)

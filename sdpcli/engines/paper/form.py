@@ -83,7 +83,8 @@ class ScaledSide:
     def restore(self, parts: Sequence[Array]) -> tuple[Array, ...]:
         """Turn one part of a witness for each piece into one for each given block."""
         factors = iter(part for part in parts if part.ndim == 2)
-        restored, start = [], 0
+        restored = []
+        start = 0
         for block, scaling in zip(self.blocks, self.scalings, strict=True):
             if scaling.ndim == 2:
                 restored.append(scaling @ next(factors))
@@ -164,7 +165,8 @@ def standard_form(
     raised_by = slack * (mu or _rough_lower(problem, singular, packing)) if singular else 0.0
     for index in singular:
         # If x covers B, then x + y covers B + C(y), and y costs at most `raised_by`.
-        block, y = problem.covering[index], raised_by * _first_point(packing)
+        block = problem.covering[index]
+        y = raised_by * _first_point(packing)
         scalings[index] = _scaling(block, to_dense(block.bound_matrix()) + to_dense(block.combine(y)), True)
         if scalings[index] is None:
             raise InputError(
@@ -223,7 +225,8 @@ def _has_diagonal_matrices(block: Block) -> bool:
 
 
 def _side(blocks: tuple[Block, ...], scalings: list[Matrix], tick: Callable[[], None]) -> ScaledSide:
-    rows, pieces = [], list[Piece]()
+    rows = []
+    pieces = list[Piece]()
     for block, scaling in zip(blocks, scalings, strict=True):
         if scaling.ndim == 2:
             pieces.append(scaled_matrices(block, scaling))

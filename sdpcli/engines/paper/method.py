@@ -47,7 +47,8 @@ class PaperMethod(Engine):
 
 
 def _decide(problem: PositiveSDP, search: Search) -> None:
-    mu, eps = search.threshold, search.settings.eps
+    mu = search.threshold
+    eps = search.settings.eps
     form = standard_form(problem, SLACK * eps, mu, partial(search.step, 0, "scaling the bounds"))
     inner = min(eps / 3, LARGEST_EPS)  # Lemma 5.5 delivers 1 + 3 eps
     for retry in range(MOST_RETRIES):
@@ -66,14 +67,17 @@ def _optimize(problem: PositiveSDP, search: Search) -> None:
     search.clock.engine = f"Lemma A.2, {form.specialisation}"
     offer_first_bounds(problem, form, search)
     first_lower = max(search.lower, form.raised_by)  # for when the search holds no witness
-    decisions, failures, overshoot = 0, 0, FIRST_OVERSHOOT
+    decisions = 0
+    failures = 0
+    overshoot = FIRST_OVERSHOOT
     while not search.try_to_finish():
         if failures == MOST_RETRIES:
             search.reason = GIVEN_UP
             return
         if form.raised_by > 5 * SLACK * search.aim * search.upper:  # the objective asks for more than eps
             form = reduce(SLACK * search.aim, search.lower)
-        lower, upper = search.lower, search.upper
+        lower = search.lower
+        upper = search.upper
         if upper <= COARSE_BRACKET * lower and overshoot >= search.aim:
             # x grows at a rate of about 1 - mu* / mu, so a guess inside a narrow bracket is very slow. A run
             # above the bracket is quick, and its certificates are mostly far better than its guess.
@@ -81,7 +85,8 @@ def _optimize(problem: PositiveSDP, search: Search) -> None:
             overshoot /= 2
         else:
             question = bisection(lower or first_lower, upper, search.aim, caution=2**failures)
-        decision, decisions = Decision(problem, form, question, search), decisions + 1
+        decision = Decision(problem, form, question, search)
+        decisions = decisions + 1
         search.clock.engine = f"Lemma A.1, run {decisions} of Algorithm 1, {decision.describe()}"
         decision.finish(f"decision {decisions}")
         unanswered = question.enough is not None and not question.answered(search)
@@ -94,7 +99,8 @@ def offer_first_bounds(problem: PositiveSDP, form: StandardForm, search: Search)
     witness = Witness(form.packing.identity(), form.covering.identity())
     search.offer_witness(witness, witness_bound(problem, witness))
 
-    packing, covering = form.packing, form.covering
+    packing = form.packing
+    covering = form.covering
     covers = covering.least > 1e-12 * covering.largest
     if covers.any():
         uppers = np.where(covers, packing.largest, math.inf) / np.where(covers, covering.least, 1.0)
@@ -103,8 +109,8 @@ def offer_first_bounds(problem: PositiveSDP, form: StandardForm, search: Search)
         search.offer_point(Point(x, float(uppers.min())))
 
 
-def bisection(lower: float, upper: float, aim: float, caution: float = 1.0) -> Question:
-    """Return a decision of which either answer narrows the bracket by `SHRINK`, or to the gap `aim`.
+def bisection(lower: float, upper: float, target_gap: float, caution: float = 1.0) -> Question:
+    """Return a decision of which either answer narrows the bracket by `SHRINK`, or to `target_gap`.
 
     Line 10 shows mu* > (1 - eps / 2) mu and line 16 shows mu* <= (1 + 3 eps) mu. So eps can be as large as
     the overlap of the two brackets allows, and only the last decisions need to be accurate.
@@ -112,7 +118,7 @@ def bisection(lower: float, upper: float, aim: float, caution: float = 1.0) -> Q
     if math.isinf(upper):  # every C_i is singular: ask for any point, which line 2 nearly always is
         return Question(2 * lower, LARGEST_EPS, (1.5 * lower, sys.float_info.max))
     width = math.log(upper / lower)
-    wanted = max(SHRINK * width, min(math.log1p(aim), 0.95 * width))
+    wanted = max(SHRINK * width, min(math.log1p(target_gap), 0.95 * width))
     eps = min((2 * wanted - width) / 3.6, LARGEST_EPS) / caution
     mu = math.sqrt(lower * upper / ((1 + 3 * eps) * (1 - eps / 2)))
     # Within a factor of 2 of its guess a run is still quick, and a new run would start again from line 2.

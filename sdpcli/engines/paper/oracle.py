@@ -15,21 +15,25 @@ from sdpcli.base.arrays import Array, to_dense
 from sdpcli.certify.bounds import scaled
 from sdpcli.engines.paper.pieces import Matrices, Rows, Stacked
 
-PACKING, COVERING = 1, -1
+PACKING = 1
+COVERING = -1
 
 
 class Oracle(ABC):
-    """Attributes, set by `evaluate`:
+    """Attributes, at the point of the last `evaluate`:
 
     gradient: (d,), the inner product of each A_i with the density (lines 7 and 8).
     soft: smax(A(x)) on the packing side and smin(A(x)) on the covering side (Fact 2.5).
     """
 
     name: str
-    microseconds: float  # a rough cost of `evaluate`, which sets how often progress is reported
-    sign: int
-    gradient: Array
-    soft: float
+
+    def __init__(self, sign: int, microseconds: float) -> None:
+        """`microseconds` is a rough cost of `evaluate`, which sets how often progress is reported."""
+        self.sign = sign
+        self.microseconds = microseconds
+        self.gradient: Array = np.empty(0)
+        self.soft = math.nan
 
     @abstractmethod
     def evaluate(self, x: Array) -> None:
@@ -57,15 +61,21 @@ class Oracle(ABC):
 
 
 class ExactOracle(Oracle):
-    _extreme: float
-    _density: Array
-    _sum: Array
+    def __init__(self, sign: int, microseconds: float, shape: tuple[int, ...]) -> None:
+        """`shape` is that of the density."""
+        super().__init__(sign, microseconds)
+        self._extreme = math.nan
+        self._density: Array = np.zeros(shape)
+        self._sum: Array = np.zeros(shape)
 
     def extreme(self) -> float:
         return self._extreme
 
     def remember(self, weight: float = 1.0) -> None:
         self._sum += self._density if weight == 1 else weight * self._density
+
+    def forget(self) -> None:
+        self._sum = np.zeros_like(self._sum)
 
 
 class RowsOracle(ExactOracle):
@@ -74,18 +84,14 @@ class RowsOracle(ExactOracle):
     name = "entrywise"
 
     def __init__(self, piece: Rows, sign: int) -> None:
-        self.piece, self.sign = piece, sign
-        self.microseconds = 10 + piece.entries / 500
-        self.forget()
+        super().__init__(sign, 10 + piece.entries / 500, (piece.size,))
+        self.piece = piece
 
     def evaluate(self, x: Array) -> None:
         values = self.piece.matrix.dot(x)
         self._extreme = extreme = values.item(values.argmax() if self.sign == PACKING else values.argmin())
         self._density, self.soft = _softmax(values, extreme, self.sign)
         self.gradient = self.piece.transposed.dot(self._density)
-
-    def forget(self) -> None:
-        self._sum = np.zeros(self.piece.size)
 
     def parts(self, summed: bool) -> list[Array]:
         return [self._sum if summed else self._density]
@@ -98,7 +104,8 @@ class ScalarOracle(RowsOracle):
 
     def __init__(self, piece: Rows, sign: int) -> None:
         super().__init__(piece, sign)
-        self.gradient, self._density = to_dense(piece.matrix)[0], np.ones(1)
+        self.gradient = to_dense(piece.matrix)[0]
+        self._density = np.ones(1)
 
     def evaluate(self, x: Array) -> None:
         self._extreme = self.soft = float(self.gradient.dot(x))
@@ -110,13 +117,15 @@ class EigenOracle(ExactOracle):
     name = "exact"
 
     def __init__(self, piece: Matrices, sign: int) -> None:
-        self.piece, self.sign = piece, sign
-        self.microseconds = 15 + piece.size**2 / 5 + piece.size**3 / 3000 + piece.entries / 100
+        microseconds = 15 + piece.size**2 / 5 + piece.size**3 / 3000 + piece.entries / 100
+        super().__init__(sign, microseconds, (piece.size, piece.size))
+        self.piece = piece
         # LAPACK is called directly: on a 4 x 4 matrix, numpy's checks cost more than the decomposition.
         self._decompose = dsyev if piece.size <= 16 else dsyevd
         self._end = -1 if sign == PACKING else 0
         self._flat = piece.flat if isinstance(piece, Stacked) else None
-        self.forget()
+        self._vectors: Array = np.empty((piece.size, 0))
+        self._weights: Array = np.empty(0)
 
     def evaluate(self, x: Array) -> None:
         matrix = self.piece.matrix_at(x)
@@ -133,9 +142,6 @@ class EigenOracle(ExactOracle):
         else:
             self.gradient = self._flat.dot(self._density.ravel())
 
-    def forget(self) -> None:
-        self._sum = np.zeros((self.piece.size, self.piece.size))
-
     def parts(self, summed: bool) -> list[Array]:
         return [square_root(self._sum) if summed else self._vectors * np.sqrt(self._weights)]
 
@@ -144,7 +150,9 @@ class DirectSum(Oracle):
     """Several blocks as one block-diagonal matrix. Each has its share of the exponential's trace."""
 
     def __init__(self, members: Sequence[Oracle]) -> None:
-        self.members, self.sign = members, members[0].sign
+        super().__init__(members[0].sign, 10 + sum(member.microseconds for member in members))
+        self.members = members
+        self._shares: Array = np.zeros(len(members))
         self.name = " and ".join(dict.fromkeys(member.name for member in members))
         self._pick = max if self.sign == PACKING else min
 

@@ -162,7 +162,8 @@ class Scaled(Matrices):
 
     def _ends_in_turn(self) -> Iterator[Array]:
         """Yield (2, k) arrays, for k variables at a time."""
-        block, variables = self.block, np.arange(self.block.variables)
+        block = self.block
+        variables = np.arange(self.block.variables)
         if isinstance(block, FactoredBlock) and block.owner is None:
             for chunk in row_chunks(len(variables), 1 if sp.issparse(self.scaling) else block.size):
                 norms = squared_row_norms(take_rows(block.vectors, chunk) @ self.scaling)
@@ -202,7 +203,8 @@ def scaled_matrices(block: Block, scaling: Matrix) -> Matrices:
 
 
 def _stacked(block: Block, scaling: Matrix) -> Stacked:
-    scaling, count = to_dense(scaling), block.variables
+    scaling = to_dense(scaling)
+    count = block.variables
     size = scaling.shape[1]
     if isinstance(block, FactoredBlock):
         vectors = block.vectors @ scaling  # before squaring, which would lose the small directions

@@ -36,25 +36,30 @@ KEPT_SKETCHES = 16
 class SketchOracle(Oracle):
     """`probes` is k. With None, Q is the identity, and the traces are exact."""
 
-    _sum: Array | None
-    _kept: list[Array]
-    _calls: int
-    _stride: int
-
     def __init__(
         self, piece: Matrices, sign: int, eps: float, probes: int | None, rng: np.random.Generator
     ) -> None:
-        self.piece, self.sign, self.eps, self.probes, self.rng = piece, sign, eps, probes, rng
+        super().__init__(sign, math.nan)  # its cost depends on the point
+        self.piece = piece
+        self.eps = eps
+        self.probes = probes
+        self.rng = rng
         self._columns = probes or piece.size
         self._reference: Array | None = None  # the x at which the spectrum was last measured
-        self.forget()
+        self._matrix: Matrix = np.empty((0, 0))
+        self._factor: Array = np.empty((piece.size, 0))
+        self._sum: Array | None = np.zeros((piece.size, piece.size)) if piece.size <= SUMMED_SIZE else None
+        self._kept: list[Array] = []
+        self._calls = 0
+        self._stride = 1
 
     @abstractmethod
     def root_times(self, x: Array, block: Array) -> tuple[Array, float]:
         """Return (V, s), where e^s V is A or B of Assumption 5.10 times `block`."""
 
     def evaluate(self, x: Array) -> None:
-        self._matrix, size = self.piece.matrix_at(x), self.piece.size
+        self._matrix = self.piece.matrix_at(x)
+        size = self.piece.size
         probes = approximations.gaussian_probes(size, self.probes, self.rng) if self.probes else np.eye(size)
         image, log_scale = self.root_times(x, probes)
         norm = float(np.linalg.norm(image))
@@ -75,13 +80,15 @@ class SketchOracle(Oracle):
         if self._calls % self._stride == 0:
             self._kept.append(math.sqrt(weight) * self._factor)
             if len(self._kept) > KEPT_SKETCHES:
-                self._kept, self._stride = self._kept[::2], 2 * self._stride
+                self._kept = self._kept[::2]
+                self._stride = 2 * self._stride
         self._calls += 1
 
     def forget(self) -> None:
-        size = self.piece.size
-        self._sum = np.zeros((size, size)) if size <= SUMMED_SIZE else None
-        self._kept, self._calls, self._stride = [], 0, 1
+        self._sum = None if self._sum is None else np.zeros_like(self._sum)
+        self._kept = []
+        self._calls = 0
+        self._stride = 1
 
     def parts(self, summed: bool) -> list[Array]:
         if not summed:
@@ -111,12 +118,21 @@ class PolynomialOracle(SketchOracle):
 
     name = "polynomial"
 
+    def __init__(
+        self, piece: Matrices, sign: int, eps: float, probes: int | None, rng: np.random.Generator
+    ) -> None:
+        super().__init__(piece, sign, eps, probes, rng)
+        self._largest = math.inf  # a bound on the largest eigenvalue at the reference point
+
     def root_times(self, x: Array, block: Array) -> tuple[Array, float]:
         growth = self._growth(x)
         if growth > 1.1:
-            self._reference, growth = x.copy(), 1.0
-            self._top = self._ritz_values(partial(product, self._matrix), BOUND_ERROR)[1] / (1 - BOUND_ERROR)
-        bound, error = growth * self._top / 2, self.eps / 70
+            self._reference = x.copy()
+            growth = 1.0
+            ritz = self._ritz_values(partial(product, self._matrix), BOUND_ERROR)[1]
+            self._largest = ritz / (1 - BOUND_ERROR)
+        bound = growth * self._largest / 2
+        error = self.eps / 70
         degree = approximations.taylor_degree(bound, error)
         if degree > LARGEST_DEGREE and self.sign == COVERING:
             raise InputError(
@@ -141,8 +157,14 @@ class RationalOracle(SketchOracle):
     """
 
     name = "rational"
-    _shift = 0.0
-    _sparse: tuple[Matrix, SparseFactor] | None = None
+
+    def __init__(
+        self, piece: Matrices, sign: int, eps: float, probes: int | None, rng: np.random.Generator
+    ) -> None:
+        super().__init__(piece, sign, eps, probes, rng)
+        self._shift = 0.0
+        self._sparse: tuple[Matrix, SparseFactor] | None = None
+        self._solve: Operator = np.copy  # the resolvent at x = 0
 
     def root_times(self, x: Array, block: Array) -> tuple[Array, float]:
         growth = self._growth(x)
@@ -161,10 +183,10 @@ class RationalOracle(SketchOracle):
 
     def _raise_shift(self) -> None:
         """Bring the shift to within a few units of the least eigenvalue, from below."""
-        top = 0.0
-        while top < 0.5:
-            top = self._ritz_values(self._resolvent(), BOUND_ERROR)[1]
-            self._shift = max(self._shift, self._eigenvalue(top / (1 - BOUND_ERROR)))
+        largest = 0.0
+        while largest < 0.5:
+            largest = self._ritz_values(self._resolvent(), BOUND_ERROR)[1]
+            self._shift = max(self._shift, self._eigenvalue(largest / (1 - BOUND_ERROR)))
 
     def _eigenvalue(self, of_resolvent: float) -> float:
         return self._shift + 2 * POLE * (1 / of_resolvent - 1)

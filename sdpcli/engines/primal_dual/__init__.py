@@ -29,15 +29,19 @@ class PrimalDual(Engine):
 
     def memory_bytes(self) -> int:
         """It allows for a working set that holds everything."""
-        rows, variables = sum(block.size for block in self.problem.blocks), self.problem.variables
+        rows = sum(block.size for block in self.problem.blocks)
+        variables = self.problem.variables
         entries = sum(nonzero_count(block.diagonals()) for block in self.problem.blocks)
         return min(120 * entries, 60 * rows * variables) + 400 * (rows + variables)
 
     def run(self) -> Ending:
-        search, translation = self.search, Translation(self.problem)
+        search = self.search
+        translation = Translation(self.problem)
         whole = translation.program
         search.clock.engine = f"restarted PDHG on a {whole.form} LP"
-        screen, rule, offers = LongSide(whole), StepRule(whole, search.rng), Offers(translation, search)
+        screen = LongSide(whole)
+        rule = StepRule(whole, search.rng)
+        offers = Offers(translation, search)
         part, at = _begin(whole, screen, search)
         offers.make_first(part, at)
         iterations = 0

@@ -18,11 +18,14 @@ class Halpern:
     """
 
     def __init__(self, program: StackedLP, steps: Steps, start: Pair) -> None:
-        self._program, self._steps = program, steps
-        signed, deflation = start.multipliers * program.signs, steps.deflation
+        self._program = program
+        self._steps = steps
+        signed = start.multipliers * program.signs
+        deflation = steps.deflation
         extra = (0.0, 0.0) if deflation is None else (deflation.right @ start.x, deflation.left @ signed)
         self._anchor = np.concatenate([start.x, signed, [start.mu, *extra]])
-        self._state, self._reflected = self._anchor.copy(), self._anchor.copy()
+        self._state = self._anchor.copy()
+        self._reflected = self._anchor.copy()
         self._previous = self._anchor.copy()
         self._constants = np.concatenate(
             [
@@ -37,19 +40,34 @@ class Halpern:
 
     def advance(self, count: int) -> float:
         """Take `count` steps, and return the length of the last PDHG step in the metric of the steps."""
-        program, anchor, state, new = self._program, self._anchor, self._state, self._reflected
-        width, covering = program.shape[1], program.covering.stop
+        program = self._program
+        anchor = self._anchor
+        state = self._state
+        new = self._reflected
+        width = program.shape[1]
+        covering = program.covering.stop
         mirrored = self._previous
-        primal, dual = slice(0, width), slice(width, -3)
-        x, new_x, mirrored_x = state[primal], new[primal], mirrored[primal]
-        z, new_z, mirrored_z = state[dual], new[dual], mirrored[dual]
-        new_covering, mirrored_covering = new_z[:covering], mirrored_z[:covering]
-        new_others, mirrored_others = new_z[covering:], mirrored_z[covering:]
-        packing, new_packing = z[program.packing], new_z[program.packing]
-        add_columns, add_rows = program.matrix.columns.add_product, program.matrix.rows.add_product
-        (primal_stride, dual_stride), deflation = self._strides, self._steps.deflation
-        mixed, mu_stride = program.form == "mixed", 2 * self._steps.mu
-        top = None if program.ceiling is None else 2 * program.ceiling
+        primal = slice(0, width)
+        dual = slice(width, -3)
+        x = state[primal]
+        new_x = new[primal]
+        mirrored_x = mirrored[primal]
+        z = state[dual]
+        new_z = new[dual]
+        mirrored_z = mirrored[dual]
+        new_covering = new_z[:covering]
+        mirrored_covering = mirrored_z[:covering]
+        new_others = new_z[covering:]
+        mirrored_others = mirrored_z[covering:]
+        packing = z[program.packing]
+        new_packing = new_z[program.packing]
+        add_columns = program.matrix.columns.add_product
+        add_rows = program.matrix.rows.add_product
+        (primal_stride, dual_stride) = self._strides
+        deflation = self._steps.deflation
+        mixed = program.form == "mixed"
+        mu_stride = 2 * self._steps.mu
+        twice_ceiling = None if program.ceiling is None else 2 * program.ceiling
 
         # Reflecting v through the projection of g onto v >= 0 gives max(2 g - v, -v), so each half takes a
         # double step and clips it at the mirrored state.
@@ -64,8 +82,8 @@ class Halpern:
             new_x *= primal_stride
             new_x += x
             np.maximum(new_x, mirrored_x, out=new_x)
-            if top is not None:
-                np.minimum(new_x, top - x, out=new_x)
+            if twice_ceiling is not None:
+                np.minimum(new_x, twice_ceiling - x, out=new_x)
             if mixed:
                 new[-3] = mu = state[-3] - mu_stride * (1 + packing.sum())
                 new_packing -= mu
@@ -91,7 +109,8 @@ class Halpern:
 
     def iterate(self) -> Pair:
         """Return the result of the last PDHG step, which unlike the state respects all signs and ceilings."""
-        program, width = self._program, self._program.shape[1]
+        program = self._program
+        width = self._program.shape[1]
         point = (self._reflected - self._previous) / 2
         x = program.clipped(point[:width])
         return Pair(x, np.abs(point[width:-3]), float(point[-3]) if program.form == "mixed" else 1.0)

@@ -67,13 +67,15 @@ class SparseRows:
 
     def column_maxima(self, values: Array) -> Array:
         """Return, for each column, the largest of `values` over the rows where it is positive, or 0."""
-        out, each = np.zeros(self.shape[1]), values.repeat(self.lengths)
+        out = np.zeros(self.shape[1])
+        each = values.repeat(self.lengths)
         np.maximum.at(out, self.indices, each * (self.data > 0))
         return out
 
     def best_entries(self, weights: Array) -> tuple[Array, Array, Array]:
         """Return the row, column and value of the largest A_ij weights_j in each row with a positive one."""
-        scores, filled = self.data * weights.take(self.indices), np.flatnonzero(self.lengths)
+        scores = self.data * weights.take(self.indices)
+        filled = np.flatnonzero(self.lengths)
         best = np.zeros(self.shape[0])
         best[filled] = np.maximum.reduceat(scores, self.indptr[filled])
         rows = np.flatnonzero(best > 0)

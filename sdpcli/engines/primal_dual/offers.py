@@ -15,26 +15,33 @@ class Offers:
     """Repair costs as much as some tens of iterations, so it is kept for when it may matter."""
 
     def __init__(self, translation: Translation, search: Search) -> None:
-        self._translation, self._search = translation, search
-        self._repair_due, self._offered_at, self._unmended = 0.0, 0, 0
-        self._progress_at, self._progress_gap, self._progress_lower = 0, math.inf, 0.0
+        self._translation = translation
+        self._search = search
+        self._repair_due = 0.0
+        self._offered_at = 0
+        self._unrepaired = 0
+        self._progress_at = 0
+        self._progress_gap = math.inf
+        self._progress_lower = 0.0
 
     def make_first(self, part: Part, at: Pair) -> None:
         """Offer the first iterate as it is, so that even the shortest solve has bounds."""
-        whole, at = part.whole, part.extend(at)
+        whole = part.whole
+        at = part.extend(at)
         points.offer(self._translation, points.measure(whole, at.x), self._search)
         witnesses.offer(self._translation, witnesses.measure(whole, at.multipliers), self._search)
 
     def consider(self, part: Part, at: Pair, iterations: int) -> None:
         """Repair the iterate on its working set, and on the whole program too if that may end the search."""
-        search, program = self._search, part.program
+        search = self._search
+        program = part.program
         if iterations < self._repair_due:
             return
-        aim = search.aim
-        point = points.repaired_point(program, at, aim, search.pulse)
+        target_gap = search.aim
+        point = points.repaired_point(program, at, target_gap, search.pulse)
         search.step(0, STAGE)
         dual = witnesses.repaired_witness(program, at)
-        allowed = point.load <= 1 + aim
+        allowed = point.load <= 1 + target_gap
         if program.has_limits and not allowed and search.upper == math.inf:
             dual = max(dual, witnesses.refutation(program, at), key=lambda dual: dual.lower)
         search.step(0, STAGE)
@@ -43,21 +50,21 @@ class Offers:
         gap = min(self._gap(lower, search.upper), max(self._gap(lower, point.upper), point.load - 1))
         work = (iterations - self._offered_at) * (program.matrix.entries + tuning.CALL_ENTRIES)
         refutes = lower == math.inf or 0 < search.threshold < lower
-        if gap <= aim or refutes or work >= tuning.PASSES_PER_OFFER * part.whole.matrix.entries:
+        if gap <= target_gap or refutes or work >= tuning.PASSES_PER_OFFER * part.whole.matrix.entries:
             self._offered_at = iterations
             whole = points.whole_point(part, point, at)
             points.offer(self._translation, whole, search)
             witnesses.offer(self._translation, witnesses.whole_witness(part, dual), search)
-            if 1 < whole.load <= 1 + aim and self._gap(search.lower, whole.upper) <= aim:
-                self._unmended += 1 if search.upper < math.inf else tuning.MOST_UNMENDED
+            if 1 < whole.load <= 1 + target_gap and self._gap(search.lower, whole.upper) <= target_gap:
+                self._unrepaired += 1 if search.upper < math.inf else tuning.MOST_UNREPAIRED
             shown = max(point.upper / search.lower, point.load) - 1 if search.lower else math.inf
             self._note_progress(min(self._gap(search.lower, search.upper), shown), iterations)
-        self._repair_due = iterations * min(2.0, max(gap / aim, 1) ** tuning.WAIT)
+        self._repair_due = iterations * min(2.0, max(gap / target_gap, 1) ** tuning.WAIT)
 
     def stalled(self, iterations: int) -> bool:
         """Whether to give up. A lower bound that keeps growing counts as progress too."""
         return (
-            self._unmended >= tuning.MOST_UNMENDED
+            self._unrepaired >= tuning.MOST_UNREPAIRED
             or iterations > tuning.PATIENCE * self._progress_at + tuning.LEAST_PATIENCE
         )
 
@@ -69,4 +76,6 @@ class Offers:
     def _note_progress(self, gap: float, iterations: int) -> None:
         lower = self._search.lower
         if 0 < gap < tuning.PROGRESS * self._progress_gap or tuning.PROGRESS * lower > self._progress_lower:
-            self._progress_at, self._progress_gap, self._progress_lower = iterations, gap, lower
+            self._progress_at = iterations
+            self._progress_gap = gap
+            self._progress_lower = lower

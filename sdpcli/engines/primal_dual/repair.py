@@ -1,4 +1,4 @@
-"""Local repair of a nonnegative vector v that nearly meets A v <= room, or A v >= need.
+"""Local repair of a nonnegative vector v that nearly meets A v <= capacity, or A v >= need.
 
 Scaling all of v pays for the worst row everywhere. These pay for a row only where it is broken, and take up
 slack elsewhere. They are heuristics, so their results are always measured afterwards.
@@ -14,13 +14,13 @@ ROUNDING = 1e-12
 """The relative violation that is not worth repairing."""
 
 
-def shrink(matrix: TwoWay, vector: Array, room: Array, reach: float = 1.0) -> Array:
+def shrink(matrix: TwoWay, vector: Array, capacity: Array, reach: float = 1.0) -> Array:
     """Divide each entry by the greatest relative load on its rows, or by 1 / `reach` if that is more."""
     load = matrix.times(vector)
-    rows = np.flatnonzero(load * reach > np.maximum(room * (1 + ROUNDING), 0))
+    rows = np.flatnonzero(load * reach > np.maximum(capacity * (1 + ROUNDING), 0))
     if reach == 1 and not len(rows):
         return vector
-    ratios = np.minimum(load[rows] / np.maximum(room[rows], 0), 1e300)
+    ratios = np.minimum(load[rows] / np.maximum(capacity[rows], 0), 1e300)
     divisors = np.maximum(matrix.rows.take(rows).column_maxima(ratios), 1 / reach)
     return np.where(divisors < 1e300, vector / divisors, 0)
 
@@ -66,10 +66,10 @@ def fill_up_to(matrix: TwoWay, vector: Array, need: Array, prices: Array, ceilin
     return vector
 
 
-def pack(matrix: TwoWay, vector: Array, room: Array) -> Array:
-    """Return a vector near this one that meets A v <= room, with little slack."""
+def pack(matrix: TwoWay, vector: Array, capacity: Array) -> Array:
+    """Return a vector near this one that meets A v <= capacity, with little slack."""
     for _ in range(PASSES):
-        vector = shrink(matrix, vector, room, REACH)
+        vector = shrink(matrix, vector, capacity, REACH)
     return vector
 
 

@@ -22,7 +22,8 @@ def smoothed_step(program: StackedLP, x: Array, power: float) -> tuple[Pair, Arr
 
     The limits' multipliers are left at zero.
     """
-    activity, multipliers = program.magnitudes.times(x), np.zeros(program.shape[0])
+    activity = program.magnitudes.times(x)
+    multipliers = np.zeros(program.shape[0])
     if program.form != "packing":
         covers = activity[program.covering]
         covers = np.where(covers > 0, covers, np.inf)
@@ -32,8 +33,11 @@ def smoothed_step(program: StackedLP, x: Array, power: float) -> tuple[Pair, Arr
         loads = activity[program.packing]
         weights = (loads / (loads.max() + TINY)) ** (power - 1) + 1e-12
         multipliers[program.packing] = weights / weights.sum()
-    costs, gains = np.abs(program.costs(multipliers)), np.abs(program.gains(multipliers))
-    cost, gain, idle = x @ costs + TINY, x @ gains, IDLE_SHARE / len(x)
+    costs = np.abs(program.costs(multipliers))
+    gains = np.abs(program.gains(multipliers))
+    cost = x @ costs + TINY
+    gain = x @ gains
+    idle = IDLE_SHARE / len(x)
     factors = ((x * gains / gain + idle) / (x * costs / cost + idle)) ** (1 / (power + 1))
     if program.form == "packing":
         multipliers *= gain / cost
@@ -41,28 +45,33 @@ def smoothed_step(program: StackedLP, x: Array, power: float) -> tuple[Pair, Arr
     else:
         scale = multipliers[program.covering].sum() / gain
         multipliers[program.covering] *= cost / gain
-    x, mu = scale * x, scale * cost if program.form == "mixed" else 1.0
+    x = scale * x
+    mu = scale * cost if program.form == "mixed" else 1.0
     return Pair(program.clipped(x), multipliers, float(mu)), program.clipped(x * factors)
 
 
 def recentred(program: StackedLP, new: Pair, old: Pair) -> Pair:
     """Return `new` at the scales that an optimum has. A side that has vanished is taken from `old`."""
-    x, multipliers = new.x if new.x.any() else old.x, new.multipliers.copy()
-    covering, packing = multipliers[program.covering], multipliers[program.packing]
+    x = new.x if new.x.any() else old.x
+    multipliers = new.multipliers.copy()
+    covering = multipliers[program.covering]
+    packing = multipliers[program.packing]
     for side in (program.covering, program.packing):
         if not multipliers[side].any():
             multipliers[side] = old.multipliers[side] / 2
     if program.form == "mixed":
         packing /= packing.sum()
     activity = program.matrix.times(x)
-    needed, covered = covering.sum(), covering @ activity[program.covering]
+    needed = covering.sum()
+    covered = covering @ activity[program.covering]
     packed = float(packing @ activity[program.packing])
     mixed = program.form == "mixed"
     cost, mu = (packed, max(new.mu, packed, 1e-3 * old.mu)) if mixed else (program.cost @ x, 1.0)
 
     if program.form == "packing":
         if packed > 0 and cost > 0:
-            x, multipliers = x * (packing.sum() / packed), multipliers * (cost / packed)
+            x = x * (packing.sum() / packed)
+            multipliers = multipliers * (cost / packed)
     elif not program.has_limits and min(needed, covered, cost) > 0:
         x = x * (needed / covered)
         covering *= cost / covered

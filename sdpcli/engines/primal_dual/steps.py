@@ -56,8 +56,12 @@ class StepRule:
         if program.form == "mixed":  # long steps in slack rows would leave none for mu
             left[program.packing] = np.maximum(left[program.packing], at.mu / 2)
         right = np.maximum(program.magnitudes.flipped.times(t), tuning.GUARD * prices)
-        primal, dual, total = s / right, t / left, math.sqrt(t @ left)
-        left, right, norm = left / total, right / total, 1.0
+        primal = s / right
+        dual = t / left
+        total = math.sqrt(t @ left)
+        left = left / total
+        right = right / total
+        norm = 1.0
 
         self._restarts += 1
         if self._restarts >= self._next_deflation:
@@ -69,7 +73,8 @@ class StepRule:
 
         mu_share = tuning.MU_SHARE if program.form == "mixed" else 0.0
         length = 0.998 / (norm * math.sqrt(1 + mu_share))
-        up, down = length * self._balance, length / self._balance
+        up = length * self._balance
+        down = length / self._balance
         mu = up * mu_share * norm**2 / dual[program.packing].sum() if mu_share else 0.0
         # With this weight, the block of the new variable and its equality has the same norm as the rest.
         weight = norm**2 / (1 + norm)
@@ -90,21 +95,24 @@ class StepRule:
 
     def _sizes(self, part: Part, at: Pair) -> tuple[Array, Array, Array, Array]:
         """Return s and t, and the scale of each row's activity and of each variable's price."""
-        program, magnitudes = part.program, part.program.magnitudes
-        signed, bounds = program.matrix.times(at.x), program.bounds(at.mu)
-        costs, gains = program.costs(at.multipliers), program.gains(at.multipliers)
+        program = part.program
+        magnitudes = part.program.magnitudes
+        signed = program.matrix.times(at.x)
+        bounds = program.bounds(at.mu)
+        costs = program.costs(at.multipliers)
+        gains = program.gains(at.multipliers)
         activity = np.maximum(signed, bounds)
         prices = np.maximum(np.maximum(costs, gains), tuning.MEMORY * self._last_prices[part.columns])
 
         # How far each variable can go before its rows notice, and likewise each multiplier.
-        room = program.clipped(_reciprocal(magnitudes.flipped.times(1 / activity), at.x))
+        primal_range = program.clipped(_reciprocal(magnitudes.flipped.times(1 / activity), at.x))
         unpriced = prices <= TINY
-        prices[unpriced] = 1e-3 * (at.x @ prices) / len(prices) / room[unpriced]
-        worth = _reciprocal(magnitudes.times(1 / prices), at.multipliers)
+        prices[unpriced] = 1e-3 * (at.x @ prices) / len(prices) / primal_range[unpriced]
+        dual_range = _reciprocal(magnitudes.times(1 / prices), at.multipliers)
 
-        s = _with_floor(at.x, room * _closeness(pressure(gains, costs)), np.abs(gains))
-        worth *= _closeness(program.row_pressures(signed, at.mu))
-        t = _with_floor(at.multipliers, worth, np.minimum(np.abs(signed), bounds))
+        s = _with_floor(at.x, primal_range * _closeness(pressure(gains, costs)), np.abs(gains))
+        dual_range *= _closeness(program.row_pressures(signed, at.mu))
+        t = _with_floor(at.multipliers, dual_range, np.minimum(np.abs(signed), bounds))
         if program.form == "mixed":
             # These multipliers sum to 1 however large the limits' grow, and larger sizes would freeze mu.
             added = t[program.packing] - at.multipliers[program.packing]
@@ -135,7 +143,8 @@ def _closeness(pressures: Array) -> Array:
 
 
 def _with_floor(values: Array, floor: Array, weights: Array) -> Array:
-    held, offered = values @ weights, floor @ weights
+    held = values @ weights
+    offered = floor @ weights
     return values + floor * (tuning.FLOOR * held / offered if held > 0 and offered > 0 else tuning.FLOOR)
 
 
@@ -143,10 +152,13 @@ def _deflated_norm(
     program: StackedLP, primal: Array, dual: Array, left: Array, right: Array, rng: np.random.Generator
 ) -> float:
     """Estimate the norm of A - `left` `right`', scaled by the roots of the steps, by a few Lanczos steps."""
-    matrix, root = program.matrix, np.sqrt(dual)
+    matrix = program.matrix
+    root = np.sqrt(dual)
     vector = rng.standard_normal(len(dual))
     vector /= math.sqrt(vector @ vector)
-    tridiagonal, previous, beta = np.zeros((tuning.LANCZOS_STEPS + 1, tuning.LANCZOS_STEPS + 1)), vector, 0.0
+    tridiagonal = np.zeros((tuning.LANCZOS_STEPS + 1, tuning.LANCZOS_STEPS + 1))
+    previous = vector
+    beta = 0.0
     for k in range(tuning.LANCZOS_STEPS):
         z = root * vector
         x = primal * (matrix.columns @ z - (left @ z) * right)
@@ -159,9 +171,11 @@ def _deflated_norm(
         if not beta > 1e-9:
             break
         tridiagonal[k + 1, k] = beta
-        previous, vector = vector, image / beta
+        previous = vector
+        vector = image / beta
     # Guards and negative entries keep the pair from being exactly singular vectors. Add what they leak.
-    x, z = primal * right, dual * left
+    x = primal * right
+    z = dual * left
     leaks = matrix.rows @ x - (right @ x) * left, matrix.columns @ z - (left @ z) * right
     leak = math.sqrt(max(leaks[0] ** 2 @ dual, leaks[1] ** 2 @ primal))
     return math.sqrt(max(np.linalg.eigvalsh(tridiagonal)[-1], 0)) + leak

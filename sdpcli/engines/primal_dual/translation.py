@@ -35,17 +35,21 @@ class Translation:
     """
 
     def __init__(self, problem: PositiveSDP) -> None:
-        self._split, self._ends = len(problem.packing), np.cumsum([block.size for block in problem.blocks])
+        self._split = len(problem.packing)
+        self._ends = np.cumsum([block.size for block in problem.blocks])
         bounds = np.concatenate([block.bound_diagonal() for block in problem.blocks])
         self._scales = 1 / bounds
-        self._covering, self._ceiling = problem.covering, np.full(problem.variables, np.inf)
+        self._covering = problem.covering
+        self._ceiling = np.full(problem.variables, np.inf)
         self._ceiling_places = np.zeros(problem.variables, int)
 
         pieces = [
             _Piece(block.diagonals(), np.arange(end - block.size, end))
             for block, end in zip(problem.blocks, self._ends, strict=True)
         ]
-        covering, packing, limits = pieces[self._split :], [], []
+        covering = pieces[self._split :]
+        packing = []
+        limits = []
         for block, piece in zip(problem.packing, pieces, strict=False):
             if block.limit:
                 limits.append(self._without_ceilings(piece, block))
@@ -55,10 +59,15 @@ class Translation:
         form: LPForm = "mixed"
         objective: list[_Piece] = []
         if len(_places(packing)) == 1:
-            form, objective, packing = "covering", packing, []
+            form = "covering"
+            objective = packing
+            packing = []
         elif len(_places(covering)) == 1 and not problem.has_limits:
-            form, objective, covering = "packing", covering, []
-        self._cost_place, self._places = _places(objective), _places(covering + packing + limits)
+            form = "packing"
+            objective = covering
+            covering = []
+        self._cost_place = _places(objective)
+        self._places = _places(covering + packing + limits)
         cost = np.zeros(problem.variables)
         for piece in objective:
             cost += self._scales[piece.places] @ to_dense(piece.matrix)
@@ -77,13 +86,15 @@ class Translation:
         """Record the rows of a limit that hold a single variable, and return the others."""
         matrix = piece.matrix
         counts = np.diff(sp.csr_array(matrix).indptr) if sp.issparse(matrix) else (matrix != 0).sum(axis=1)
-        singles, others = np.flatnonzero(counts == 1), np.flatnonzero(counts > 1)
+        singles = np.flatnonzero(counts == 1)
+        others = np.flatnonzero(counts > 1)
         if len(others) == len(counts):
             return piece
         matrix = sp.csr_array(matrix) if sp.issparse(matrix) else matrix
         entries = sp.csr_array(matrix[singles])
         singles = singles[np.diff(entries.indptr) > 0][entries.data > 0]
-        variables, slopes = entries.indices[entries.data > 0], entries.data[entries.data > 0]
+        variables = entries.indices[entries.data > 0]
+        slopes = entries.data[entries.data > 0]
         # x may end at its ceiling, so round down wherever the quotient might not be exact.
         ceilings = block.bound_diagonal()[singles] / slopes
         ceilings *= np.where(np.frexp(slopes)[0] == 0.5, 1.0, 1 - 4 * np.finfo(float).eps)
@@ -95,7 +106,8 @@ class Translation:
     def covers_exactly(self, rows: Array, x: Array) -> bool:
         """Whether x surely covers these rows, which have no slack to speak of. It does with integer data."""
         for block in self._covering:
-            own, rows = rows[rows < block.size], rows[rows >= block.size] - block.size
+            own = rows[rows < block.size]
+            rows = rows[rows >= block.size] - block.size
             if not len(own):
                 continue
             matrix = block.diagonals()
@@ -136,8 +148,10 @@ def _places(pieces: list[_Piece]) -> Array:
 
 def _stack(matrices: list[Matrix], scales: Array) -> Rows:
     """Return the matrices one above the other, with each row times its scale."""
-    shape, entries = (len(scales), matrices[0].shape[1]), sum(map(nonzero_count, matrices))
-    matrices, rescaled = [matrix for matrix in matrices if matrix.shape[0]], (scales != 1).any()
+    shape = (len(scales), matrices[0].shape[1])
+    entries = sum(map(nonzero_count, matrices))
+    matrices = [matrix for matrix in matrices if matrix.shape[0]]
+    rescaled = (scales != 1).any()
     if entries >= DENSE_SHARE * shape[0] * shape[1]:
         dense = _joined([to_dense(matrix) for matrix in matrices], np.float64)
         return DenseRows(dense * scales[:, None] if rescaled else dense)

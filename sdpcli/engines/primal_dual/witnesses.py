@@ -38,7 +38,7 @@ def refutation(program: StackedLP, at: Pair) -> RowPrices:
 
 
 def whole_witness(part: Part, dual: RowPrices) -> RowPrices:
-    """Mend a witness of `part` in the variables that were left out."""
+    """Repair a witness of `part` in the variables that were left out."""
     whole = part.whole if dual.cost_weight else _without_cost(part.whole)
     transpose = whole.matrix.flipped
     multipliers = part.extend_multipliers(dual.multipliers)
@@ -47,16 +47,19 @@ def whole_witness(part: Part, dual: RowPrices) -> RowPrices:
         if whole.form == "packing":
             multipliers = fill(transpose, multipliers, whole.cost, np.ones(len(multipliers)))
         else:
-            covering, room = multipliers * (whole.signs > 0), whole.costs(multipliers).copy()
-            room[part.columns] = np.inf
-            multipliers = multipliers - covering + shrink(transpose, covering, room)
+            covering = multipliers * (whole.signs > 0)
+            capacity = whole.costs(multipliers).copy()
+            capacity[part.columns] = np.inf
+            multipliers = multipliers - covering + shrink(transpose, covering, capacity)
     return measure(whole, multipliers, dual.cost_weight)
 
 
 def measure(program: StackedLP, multipliers: Array, cost_weight: float = 1.0) -> RowPrices:
     """Return the witness of these multipliers. A variable with a ceiling pays for any gain above its cost."""
-    costs, gains = program.costs(multipliers), program.gains(multipliers)
-    prices, limits = None, multipliers[program.limits].sum()
+    costs = program.costs(multipliers)
+    gains = program.gains(multipliers)
+    prices = None
+    limits = multipliers[program.limits].sum()
     if program.ceiling is not None:
         free = np.isinf(program.ceiling)
         ratio = min(1.0, least_ratio(costs[free], gains[free])) if free.any() else 1.0
@@ -81,7 +84,8 @@ def _without_cost(program: StackedLP) -> StackedLP:
 
 
 def _candidates(program: StackedLP, at: Pair, cost_weight: float) -> Iterator[Array]:
-    transpose, multipliers = program.matrix.flipped, at.multipliers
+    transpose = program.matrix.flipped
+    multipliers = at.multipliers
     if program.form == "packing":
         prices = np.ones(len(multipliers))
         covered = cover(transpose, multipliers, program.cost, prices)
@@ -90,20 +94,22 @@ def _candidates(program: StackedLP, at: Pair, cost_weight: float) -> Iterator[Ar
         )
         return
     multipliers = _without_negative_costs(program, multipliers, cost_weight)
-    costs, gains = program.costs(multipliers), program.gains(multipliers)
+    costs = program.costs(multipliers)
+    gains = program.gains(multipliers)
     covering = multipliers * (program.signs > 0)
-    others, room = multipliers - covering, costs
+    others = multipliers - covering
+    capacity = costs
     if program.ceiling is not None:
         yield multipliers
-        room = np.where(at.x >= program.ceiling * (1 - 1e-9), np.maximum(costs, gains), costs)
-    yield others + pack(transpose, covering, room)
+        capacity = np.where(at.x >= program.ceiling * (1 - 1e-9), np.maximum(costs, gains), costs)
+    yield others + pack(transpose, covering, capacity)
     if program.covering.stop < program.shape[0]:
-        need = gains - program.cost - (room - costs)
+        need = gains - program.cost - (capacity - costs)
         yield covering + fill(transpose, others, need, _prices(program, at.mu, cost_weight))
 
 
 def _without_negative_costs(program: StackedLP, multipliers: Array, cost_weight: float) -> Array:
-    """One variable of negative cost voids a witness, and lowering its gain cannot mend that."""
+    """One variable of negative cost voids a witness, and lowering its gain cannot repair that."""
     if not program.has_negatives or program.covering.stop == program.shape[0]:
         return multipliers
     others = multipliers * (program.signs < 0)

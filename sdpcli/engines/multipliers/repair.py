@@ -1,4 +1,4 @@
-"""Mending a witness: its bound is set by its worst variable, and the worst few are cheap to put right.
+"""Dual repair: a witness's bound is set by its worst variable, and the worst few are cheap to put right.
 
 A variable whose <C_i, Z> / <P_i, Y> is too high pushes Z away from its own matrix, and pulls Y towards it.
 That is Cimmino's method of simultaneous projections. It needs no solve, and costs the masses only its square.
@@ -21,8 +21,11 @@ class _Part:
     """One block's part of the witness. A step is measured by the diagonal of the slack's larger term."""
 
     def __init__(self, pencil: Pencil, part: Array, mass: float) -> None:
-        self.pencil, self.part, self.prices = pencil, part, pencil.inner(part)
-        self._moves, ignore = pencil.block.size > 1, pencil.block.ignore
+        self.pencil = pencil
+        self.part = part
+        self.prices = pencil.inner(part)
+        self._moves = pencil.block.size > 1
+        ignore = pencil.block.ignore
         self._ignored = None if ignore is None else orthonormal(ignore.T).T.astype(part.dtype)
         larger = pencil.larger_diagonal() if self._moves else np.zeros(1)
         self._ease = np.divide(mass, larger, out=np.zeros(len(larger)), where=larger > 0)
@@ -42,7 +45,7 @@ class _Part:
         self.prices = self.pencil.inner(self.part)
 
 
-def mended(
+def repaired(
     pencils: list[Pencil], x: Array, witness: Witness, masses: Masses
 ) -> Iterator[tuple[Witness, tuple[Array, Array]]]:
     """Yield witnesses that are mostly better and better, with their prices. The pencils are loaded with x."""
@@ -58,11 +61,15 @@ def mended(
 
     prices = priced()
     target = _usual(_imbalance(x, *prices), x * prices[0])
-    length, last = 1.0, math.inf
+    length = 1.0
+    last = math.inf
     while (excess := np.fmax(_imbalance(x, *prices) - target, 0.0)).any():
-        if rose := (misfit := float(excess @ excess)) > last:
+        misfit = float(excess @ excess)
+        rose = misfit > last
+        if rose:
             length /= 2
-        last, inverses = misfit, [1 / np.maximum(side, 1e-150) for side in prices]
+        last = misfit
+        inverses = [1 / np.maximum(side, 1e-150) for side in prices]
         # By itself, a variable's force would take away just its excess.
         response = sum(p.prices * p.reach * inverses[p.pencil.covering] ** 2 for p in parts)
         forces = np.where((excess > 0) & (response > 0), -length * np.expm1(-excess / 2) / response, 0.0)
@@ -80,6 +87,5 @@ def _usual(imbalance: Array, weights: Array) -> float:
     """Return the imbalance that most of the weight is within. Asking for less only scales the witness."""
     order = np.argsort(imbalance)
     sums = np.cumsum(weights[order])
-    return max(
-        0.0, float(imbalance[order[min(sums.searchsorted(tuning.USUAL_WEIGHT * sums[-1]), len(sums) - 1)]])
-    )
+    place = min(sums.searchsorted(tuning.USUAL_WEIGHT * sums[-1]), len(sums) - 1)
+    return max(0.0, float(imbalance[order[place]]))
