@@ -27,7 +27,7 @@ _PROGRAM = re.compile(
     r"^[ \t]*p[ \t,;]+qubo[ \t,;]+\S+?[ \t,;]+(\d{1,10})[ \t,;]+(\d{1,10})[ \t,;]+(\d{1,10}).*", re.I | re.M
 )
 _COMMENT = re.compile(r"^[ \t]*c\b.*", re.I | re.M)
-_COUNTS = re.compile(r"(?:[ \t]*(?:#.*)?\n)*+[ \t]*((\d{1,10})[ \t,;]+(\d{1,10})[ \t,;]*)\n")
+_COUNTS = re.compile(r"(?>[ \t]*(?:#.*)?\n)*+[ \t]*((\d{1,10})[ \t,;]+(\d{1,10})[ \t,;]*)\n")
 _TRIPLE = re.compile(r"\s*0 +1 +2 *\n")
 _ENDS = ("i", "j"), ("u", "v"), ("row", "col"), ("row", "column"), ("source", "target"), ("from", "to")
 _VALUES = ("q", "value", "weight", "coefficient", "coupling", "bias")

@@ -8,7 +8,7 @@ from sdpcli.formats.graphs.gset import REMEDY, gset_edges, with_spaces
 from sdpcli.formats.graphs.metis import metis_edges
 from sdpcli.formats.io.number_text import Words, assume
 
-_COMMENTS = r"(?:[ \t]*(?:(?:[#%]|//).*)?\n)*+"
+_COMMENTS = r"(?>[ \t]*(?:(?:[#%]|//).*)?\n)*+"
 _COUNTS = re.compile(
     _COMMENTS + r"[^\S\n]*(\d{1,10})[^\S\n]+(\d{1,10})((?:[^\S\n]+\d+){0,2})[^\S\n]*(?:[#%].*)?\n"
 )

@@ -9,7 +9,7 @@ from sdpcli.formats.graphs.gset import REMEDY, edge_records
 from sdpcli.formats.io.number_text import Words, assume
 
 _PROBLEM = re.compile(
-    r"(?:[ \t]*(?:(?:c\b|[#%]).*)?\n)*+[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+", re.IGNORECASE
+    r"(?>[ \t]*(?:(?:c\b|[#%]).*)?\n)*+[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+", re.IGNORECASE
 )
 
 

@@ -32,7 +32,7 @@ _PAIRS = ("u v", "i j", "x y", "row col", "row column", "left right", "parent ch
 
 _INDEX_HEADINGS = ("", "unnamed0", "index")
 _FRACTION = re.compile(r"-?[0-9]+[.,]0*[1-9][0-9]*")
-_WHOLE = re.compile(r"(?:(?:0|-?[1-9][0-9]{0,17})\n)*+")
+_WHOLE = re.compile(r"(?>(?:0|-?[1-9][0-9]{0,17})\n)*+")
 _FLOATING = re.compile(r"-?[0-9]+(?:\.0*|\.[0-9]+[eE]\+?[0-9]+)")
 
 

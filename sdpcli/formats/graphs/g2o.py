@@ -16,7 +16,7 @@ from sdpcli.formats.graphs.edges import EdgeList, Reading
 from sdpcli.formats.io.number_text import assume
 from sdpcli.formats.io.numerals import plain_floats
 
-_FIRST = re.compile(r"(?:[ \t]*(?:#.*)?\n)*+[ \t]*(?:(?:VERTEX|EDGE|PARAMS)_[A-Z][A-Z0-9_:]*|FIX)[ \t]+\d")
+_FIRST = re.compile(r"(?>[ \t]*(?:#.*)?\n)*+[ \t]*(?:(?:VERTEX|EDGE|PARAMS)_[A-Z][A-Z0-9_:]*|FIX)[ \t]+\d")
 _RECORD = re.compile(r"^[ \t]*(?:VERTEX|EDGE)_SE[23]", re.MULTILINE)
 _POSES = ("VERTEX_SE2", "VERTEX_SE3:QUAT")
 _EDGES = {"EDGE_SE2": (2, 3, 3), "EDGE_SE3:QUAT": (3, 7, 6)}

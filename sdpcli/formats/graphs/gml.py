@@ -16,9 +16,9 @@ from sdpcli.formats.io.number_text import assume
 Entries = list[tuple[str, Any, int]]
 """Each key, its text or its own entries, and its position in the file."""
 
-_GAP = r"(?:\s|#.*)*+"
+_GAP = r"(?>\s|#.*)*+"
 _ENTRY = re.compile(rf'{_GAP}(?:(\])|([A-Za-z_]\w*+){_GAP}(?:(\[)|"([^"]*+)"|([^\s\[\]"]++))|\Z)')
-_START = re.compile(rf'(?:{_GAP}(?:Creator|Version)\s+(?:"[^"]*+"|\S++))*+{_GAP}graph\s*\[', re.IGNORECASE)
+_START = re.compile(rf'(?>{_GAP}(?:Creator|Version)\s+(?:"[^"]*+"|\S++))*+{_GAP}graph\s*\[', re.IGNORECASE)
 _SKIP = re.compile(_GAP)
 _REFERENCE = re.compile(r"&#?\w{1,10};")
 

@@ -1,10 +1,11 @@
 """What the MPS and LP formats share: numbers, messages by line, and the table that becomes a `Program`."""
 
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import repeat
+from itertools import compress, repeat
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +18,8 @@ from sdpcli.model.program import Entries, Names, Program, Sides
 
 INFINITE = 1e20
 """A right-hand side or a bound of this size is no limit at all, as LP solvers agree."""
+
+_RANGE_SLACK = re.compile(r"Rg.+|~r_[0-9]+")
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ def program(
     integers: int,
 ) -> Program:
     """Turn each finite side of a row or a column into one inequality, and issue the report's notes."""
+    matrix.eliminate_zeros()
+    matrix, rows, columns, costs = _with_ranges(matrix, rows, columns, costs)
     count, height = len(columns.names), len(rows.names)
     if not (np.isfinite(matrix.data).all() and np.isfinite(costs).all() and np.isfinite(offset)):
         raise report.error(None, "the terms of one variable add up to more than 1e308; scale them down")
@@ -71,7 +76,6 @@ def program(
     for note in report.notes:
         warnings.warn(note, InputWarning, stacklevel=2)
 
-    matrix.eliminate_zeros()
     origin, side = np.nonzero(abs(limits) < INFINITE)
     sign = 1.0 - 2.0 * side
     table = sp.vstack([matrix, sp.eye_array(count, format="csr")], format="csr")[origin].tocoo()
@@ -95,6 +99,44 @@ def program(
         columns.names,
         integers,
     )
+
+
+def _with_ranges(
+    matrix: Matrix, rows: Limits, columns: Limits, costs: Array
+) -> tuple[Matrix, Limits, Limits, Array]:
+    """Restore the ranged rows that CPLEX, GLPK and Gurobi write as equalities with a bounded slack.
+
+    The slacks stay if the rows are of one sign with them, since certificates for such a file list them.
+    """
+    unchanged = matrix, rows, columns, costs
+    named = np.array([at for at, name in enumerate(columns.names) if _RANGE_SLACK.fullmatch(name)], int)
+    if not len(named):
+        return unchanged
+    entries = matrix[:, named].tocoo()
+    slack, row, sign = named[entries.col], entries.row, entries.data
+    alone = (np.bincount(slack)[slack] == 1) & (np.bincount(row)[row] == 1)
+    bounded = (columns.lower <= columns.upper) & (columns.lower < INFINITE) & (columns.upper > -INFINITE)
+    equal = (rows.lower == rows.upper) & (abs(rows.lower) < INFINITE)
+    is_range = alone & (abs(sign) == 1) & (costs[slack] == 0) & bounded[slack] & equal[row]
+    slack, row, sign = slack[is_range], row[is_range], sign[is_range]
+
+    signed = (
+        columns.lower != columns.upper
+    )  # a fixed column may have any signs, as may the only one with a cost
+    if np.count_nonzero(costs) == 1:
+        signed &= costs == 0
+    signs = matrix[row][:, np.flatnonzero(signed)].sign()
+    if (abs(signs.sum(axis=1)) == abs(signs).sum(axis=1)).all():
+        return unchanged
+
+    ends = sign * np.array([columns.lower[slack], columns.upper[slack]])
+    lower, upper = rows.lower.copy(), rows.upper.copy()
+    lower[row] -= ends.max(axis=0)
+    upper[row] -= ends.min(axis=0)
+    kept = np.ones(len(costs), bool)
+    kept[slack] = False
+    others = Limits(list(compress(columns.names, kept)), columns.lower[kept], columns.upper[kept])
+    return matrix[:, np.flatnonzero(kept)], Limits(rows.names, lower, upper), others, costs[kept]
 
 
 def plain_text(text: str) -> str:

@@ -27,17 +27,17 @@ from sdpcli.model.program import Program
 
 _FREE = ord("f")
 _RELATIONS = (AT_MOST, AT_LEAST, EQUAL)
-_SUM = "(?:[nms]?v(?:[ms]v)*+)"
+_SUM = "(?:[nms]?v(?>[ms]v)*+)"
 _WHOLE = r"(?P<whole>\Z)"
 # Each pattern is written in the kinds of tokens. Its second branch runs on to the token at fault.
 _GRAMMARS = {
-    "objective": (rf"L?(?:n?v|n)?(?:[ms]v|m)*+(?:{_WHOLE}|s?)", "a sum of terms, like 2 x - y + 5"),
+    "objective": (rf"L?(?:n?v|n)?(?>[ms]v|m)*+(?:{_WHOLE}|s?)", "a sum of terms, like 2 x - y + 5"),
     "rows": (
-        rf"(?:L?(?:[nm]<{_SUM}<|[nm]>{_SUM}>|{_SUM}?[<>=])[nm])*+(?:{_WHOLE}|L?{_SUM}?[<>=nms]?)",
+        rf"(?>L?(?:[nm]<{_SUM}<|[nm]>{_SUM}>|{_SUM}?[<>=])[nm])*+(?:{_WHOLE}|L?{_SUM}?[<>=nms]?)",
         "a row like 'name: 2 x + y >= 4', with the variables on the left and one number on the right",
     ),
     "bounds": (
-        rf"(?:vf|v[<>=][nm]|[nm]<v<[nm]|[nm]>v>[nm]|[nm][<>=]v)*+{_WHOLE}?",
+        rf"(?>vf|v[<>=][nm]|[nm]<v<[nm]|[nm]>v>[nm]|[nm][<>=]v)*+{_WHOLE}?",
         "a bound like 'x <= 4', '1 <= x <= 4', 'x = 2' or 'x free'",
     ),
     "integers": (rf"v*+{_WHOLE}?", "only the names of variables"),

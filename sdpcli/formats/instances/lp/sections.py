@@ -21,8 +21,9 @@ _HEADING = re.compile(
     rf"\n[ \t]*+(?=[bcegilpsu])(?:{_KEYWORDS})(?::?[ \t]*+(?=\n)|[ \t]++(?![:<>=+-]|free\b))", re.IGNORECASE
 )
 _OBJECTIVE = re.compile(rf"\n[ \t]*+{_SENSE}", re.IGNORECASE)
-_BEGINNING = re.compile(rf"(?:\s++|\\.*+|/\*.*+)*+{_SENSE}", re.IGNORECASE)
+_BEGINNING = re.compile(rf"(?>\s++|\\.*+|/\*.*+)*+{_SENSE}", re.IGNORECASE)
 _COMMENT = re.compile(r"\\.*")
+_GLPK_CONSTANT = re.compile(r"\\\* constant term = (\S+) \*\\")
 _WRITER = re.compile(r"\\\* .* \*\\|\\ .*(?:LP format - for model browsing|by HiGHS|(MPModelProtoExporter))")
 
 
@@ -58,7 +59,8 @@ def looks_like(text: str) -> bool:
 def outline(text: str, report: Report) -> Outline:
     """Return the sections up to End, the objective first."""
     writer = _WRITER.search(text, 0, 1000)
-    text = "\n" + _COMMENT.sub("", plain_text(text)) + "\n"
+    text = _GLPK_CONSTANT.sub(r" + \1", plain_text(text), count=1)  # a comment that ends the objective
+    text = "\n" + _COMMENT.sub("", text) + "\n"
     if not (sense := _OBJECTIVE.search(text)):
         raise report.error(None, "no line begins with Minimize or Maximize; an LP file needs one")
     sections, line = [], text.count("\n", 0, sense.end())

@@ -14,9 +14,10 @@ from sdpcli.formats.instances.lp.sections import Section
 LABEL, NAME, NUMBER, SIGNED, SIGN, AT_MOST, AT_LEAST, EQUAL, STRAY = b"Lvnms<>=?"
 _NEWLINE = ord("\n")
 
+# A possessive group is written (?>...), since (?:...) can take too much before Python 3.11.5.
 _LETTER = r"[^\s+\-<>=:\[\]*^]"
-_NAME = rf"[^\s0-9.,+\-<>=:\[\]*^]{_LETTER}*+(?:\[[^\s\[\]]*+\]{_LETTER}*+)*+"
-_NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?+"
+_NAME = rf"[^\s0-9.,+\-<>=:\[\]*^]{_LETTER}*+(?>\[[^\s\[\]]*+\]{_LETTER}*+)*+"
+_NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?>[eE][+-]?[0-9]++)?+"
 _INFINITY = rf"(?i:inf(?:inity)?)(?!{_LETTER}|\[)"
 _NEW_LINE = r"\n(?:[ \t]*+[^\s:]++[ \t]*+:)?"  # with the label that begins it, which may be any word
 _TOKEN = re.compile(

@@ -12,7 +12,7 @@ from sdpcli.base.text import quoted
 from sdpcli.formats.instances import linear
 from sdpcli.formats.instances.linear import Limits, Report, first, first_repeat, listed, looked_up, numbered
 from sdpcli.formats.instances.mps.records import Records, in_pieces, needs_columns, records
-from sdpcli.formats.instances.mps.sections import LINEAR, ROW_LISTS, Section, split
+from sdpcli.formats.instances.mps.sections import LINEAR, ROW_LISTS, Outline, Section, outline
 from sdpcli.model.program import Program
 
 _VALUE, _KEPT = 2.0, np.nan
@@ -37,24 +37,28 @@ def parse_mps(text: str, name: str) -> Program:
     """Return the program in a file's text, without its integer markers. Messages call the file `name`."""
     require_memory(10 * len(text), f"reading {name}")
     report = Report(name)
-    sections, maximise = split(text, report)
+    file = outline(text, report)
+    sections = file.sections
     try:
-        return _Reader(sections, Report(name, [*report.notes]), fixed=False).program(maximise)
+        return _Reader(file, Report(name, [*report.notes]), fixed=False).program()
     except InputError:
         whole = [sections[heading] for heading in LINEAR if heading in sections]
         if not (needs_columns([sections["ROWS"]]) or needs_columns(whole)):
             raise
-    return _Reader(sections, report, fixed=True).program(maximise)
+    return _Reader(file, report, fixed=True).program()
 
 
 class _Reader:
     """One reading of the sections, as free MPS or as fixed."""
 
-    def __init__(self, sections: dict[str, Section], report: Report, fixed: bool) -> None:
-        self.sections, self.report, self.fixed = sections, report, fixed
+    def __init__(self, file: Outline, report: Report, fixed: bool) -> None:
+        self.file = file
+        self.sections = file.sections
+        self.report = report
+        self.fixed = fixed
         self.index: dict[str, dict[str, int]] = {}
 
-    def program(self, maximise: bool) -> Program:
+    def program(self) -> Program:
         kinds, objective = self._rows()
         matrix, marked = self._columns()
         right, spread = (
@@ -62,9 +66,12 @@ class _Reader:
             self._vector("RANGES"),
         )
         columns, integers = self._bounds(marked)
-        costs, offset = np.zeros(len(marked)), 0.0
+        matrix.resize(len(kinds), len(columns.names))
+        costs, offset = np.zeros(len(columns.names)), 0.0
         if objective is not None:
-            costs, offset = matrix[[objective]].toarray()[0], 0.0 - float(right[objective])
+            costs = matrix[[objective]].toarray()[0]
+            # GLPK writes the constant itself, and every other writer its negative.
+            offset = 0.0 + (1 if self.file.glpk else -1) * float(right[objective])
             if not (np.isnan(spread[objective]) and np.isfinite(offset)):
                 raise self.report.error(None, "the objective has a range or an infinite constant; remove it")
         kept = kinds != "N"
@@ -77,7 +84,7 @@ class _Reader:
             columns,
             costs=costs,
             offset=offset,
-            maximise=maximise,
+            maximise=self.file.maximise,
             integers=integers,
         )
 
@@ -185,6 +192,8 @@ class _Reader:
         named = (data.count == 4) | ((data.count == 3) & np.where(valued, last & ~second, last | ~second))
         has_value = data.count == 3 + named
         self._require(data, has_value | ~valued, wanted)
+        self._add_unused_columns(data.word(1 + named))
+        marked = np.pad(marked, (0, len(index) - len(marked)))
         columns, values = self._find("COLUMNS", data.word(1 + named), data.line), np.zeros(len(kind))
         values[has_value] = self._numbers(data.word(data.count - 1)[has_value], data.line[has_value])
         if (
@@ -194,14 +203,18 @@ class _Reader:
         used = self._first_set("BOUNDS", data.word(1), named, data.line)
 
         limits = np.repeat([[0.0], [np.inf]], len(index), axis=1)
+        is_binary = used & (types == "BV")
         for side, word in enumerate(("lower", "upper")):
-            given = np.flatnonzero(used & ~np.isnan(effect[:, side]))
+            given = np.flatnonzero(used & ~is_binary & ~np.isnan(effect[:, side]))
             if (at := first_repeat(columns[given])) is not None:
                 fault = (
                     f"this is a duplicate {word} bound on {quoted(list(index)[columns[given[at]]])}; keep one"
                 )
                 raise self.report.error(data.line[given[at]], fault)
             limits[side, columns[given]] = np.where(valued, values, effect[:, side])[given]
+        # Gurobi writes a binary's own bounds beside its BV.
+        binaries = columns[is_binary]
+        limits[:, binaries] = np.maximum(limits[0, binaries], 0.0), np.minimum(limits[1, binaries], 1.0)
         binary, integer = marked.copy(), marked.copy()
         binary[columns[used]] = False
         integer[columns[used & np.isin(types, _INTEGER_BOUNDS)]] = True
@@ -210,6 +223,13 @@ class _Reader:
             taken = f"integer columns without bounds are read as at most 1: {listed(compress(index, binary))}"
             self.report.note(None, f"{taken}; a PL bound lifts that")
         return Limits(list(index), *limits), int(integer.sum())
+
+    def _add_unused_columns(self, bounded: Array) -> None:
+        """OR-Tools names a column that has no entries under BOUNDS alone. Elsewhere that is a misspelling."""
+        if self.file.or_tools:
+            index = self.index["COLUMNS"]
+            for name in bounded.tolist():
+                index.setdefault(name, len(index))
 
     def _first_set(self, heading: str, sets: Array, named: Array, lines: Array) -> Array:
         """Return which records are of the first set. One that names no set is."""
