@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
+import sdpcli
 from sdpcli.backends.pencil import MatrixPencil
 from sdpcli.engines.multipliers import MultiplierMethod
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
@@ -10,12 +11,11 @@ from sdpcli.model.instance import Instance
 from sdpcli.model.validation.checks import checked
 from sdpcli.search.settings import Settings
 from sdpcli.solver.driver import solve
-from sdpcli.verifying import verified
 from tests.verify.cases import covering, cycle, hypercube, packing
 
 
 def proved(instance, certificate, status="optimal"):
-    verdict = verified(certificate, instance)
+    verdict = sdpcli.verify(certificate, instance)
     assert (certificate.status, verdict.valid, verdict.assurance) == (status, True, "proved"), verdict
     return certificate
 

@@ -59,7 +59,9 @@ def test_a_step_keeps_the_optimum_and_lifts_both_bounds(name):
     assert type(reduction.transforms[0]) is kind
     assert (reduction.problem.variables, reduction.problem.covering[0].size) == left
 
-    inner = solved(reduction.problem, optimum / reduction.unit, 1e-4)
+    inner = solved(
+        Instance(reduction.problem.packing, reduction.problem.covering), optimum / reduction.unit, 1e-4
+    )
     assert witness_bound(reduction.given, reduction.undo_witness(inner.witness)) == pytest.approx(
         optimum, rel=1e-3
     )
