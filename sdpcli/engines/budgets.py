@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.base.arrays import Array, Matrix
-from sdpcli.engines.working_set import highest
+from sdpcli.linalg.columns import highest
 from sdpcli.model.blocks import Block
 
 

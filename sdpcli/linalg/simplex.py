@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from sdpcli.base.arrays import Array, Matrix
 from sdpcli.base.precision import accurate_residual
+from sdpcli.linalg.columns import Columns
 
 TOLERANCE = 1e-9
 """HiGHS's absolute tolerance on rows and reduced costs, once the program is scaled to entries near 1."""
@@ -21,7 +22,7 @@ TOLERANCE = 1e-9
 LEAST_COLUMNS = 1000
 """So few columns cost too little to be worth leaving out."""
 
-ROOM = 2.0**-44
+BACKOFF = 2.0**-44
 """The share of its terms by which a row is tightened, so that rounding x cannot break it again."""
 
 REFINEMENTS = 6
@@ -72,11 +73,11 @@ def solve_lp(
         program.lower / columns,
         program.upper / columns,
     )
-    vertex = _WorkingSet(scaled, merit, pulse).solve()
+    vertex = _Sifting(scaled, merit, pulse).solve()
     return Vertex(vertex.outcome, vertex.x * columns, vertex.duals * rows * unit)
 
 
-class _WorkingSet:
+class _Sifting:
     """HiGHS's model has the `columns` that have entered. The others rest at their lower bounds.
 
     Its variables are (x - `origin`) * `zoom`. A column numbered -1 is a row's violation, in the first phase.
@@ -85,21 +86,25 @@ class _WorkingSet:
     def __init__(self, program: LinearProgram, merit: Array | None, pulse: Callable[[], None]) -> None:
         import highspy
 
-        self.program, self.pulse, self.statuses = program, pulse, highspy.HighsModelStatus
-        self.highs, self.columns = highspy.Highs(), np.empty(0, int)
+        self.program = program
+        self.pulse = pulse
+        self.statuses = highspy.HighsModelStatus
+        self.highs = highspy.Highs()
+        self.columns = np.empty(0, int)
         options = {"output_flag": False, "presolve": "off", "solver": "simplex", "small_matrix_value": 1e-12}
         options |= {"primal_feasibility_tolerance": TOLERANCE, "dual_feasibility_tolerance": TOLERANCE}
         for option, value in options.items():
             self.highs.setOptionValue(option, value)
         height, width = program.matrix.shape
         self.batch = max(LEAST_COLUMNS, 2 * height)
-        chosen = np.full(width, merit is None) | np.isinf(program.lower)
+        self.working = Columns(width, np.flatnonzero((merit is None) | np.isinf(program.lower)))
         if merit is not None:
-            chosen[np.argsort(-merit, kind="stable")[: self.batch]] = True
-        self.origin, self.zoom = np.where(chosen, 0.0, program.lower), 1.0
+            self.working.renew(self.working.entering(merit, -np.inf, self.batch))
+        self.origin = np.where(self.working.mask, 0.0, program.lower)
+        self.zoom = 1.0
         none = np.empty(0, np.int32)
         self.highs.addRows(height, program.row_lower, program.row_upper, 0, none, none, np.empty(0))
-        self._enter(np.flatnonzero(chosen), program.costs)
+        self._enter(np.sort(self.working.members), program.costs)
         self._centre(self.origin, 1.0, np.zeros((2, height)))
 
     def solve(self) -> Vertex:
@@ -115,9 +120,12 @@ class _WorkingSet:
 
     def _first_phase(self) -> Vertex:
         """Minimise the sum of the rows' violations."""
-        height, free = self.program.matrix.shape[0], np.zeros_like(self.program.costs)
-        count, rows = 2 * height, np.tile(np.arange(height, dtype=np.int32), 2)
-        zeros, starts = np.zeros(count), np.arange(count, dtype=np.int32)
+        height = self.program.matrix.shape[0]
+        free = np.zeros_like(self.program.costs)
+        count = 2 * height
+        rows = np.tile(np.arange(height, dtype=np.int32), 2)
+        zeros = np.zeros(count)
+        starts = np.arange(count, dtype=np.int32)
         self.highs.addCols(count, zeros, zeros, zeros, count, starts, rows, np.repeat([1.0, -1.0], height))
         self.columns = np.r_[self.columns, np.full(count, -1)]
         self._price(free, np.inf)
@@ -132,23 +140,26 @@ class _WorkingSet:
 
     def _sift(self, costs: Array) -> Vertex:
         while (vertex := self._run()).outcome == "optimal":
-            reduced = costs - self.program.matrix.T @ vertex.duals
-            reduced[self.columns[self.columns >= 0]] = 0.0
-            entering = np.flatnonzero(reduced < -TOLERANCE)
+            gains = self.program.matrix.T @ vertex.duals - costs
+            entering = self.working.entering(gains, TOLERANCE, self.batch)
             if not len(entering):
                 break
-            self._enter(entering[np.argsort(reduced[entering], kind="stable")[: self.batch]], costs)
+            self.working.renew(entering)
+            self._enter(entering, costs)
         return vertex
 
     def _run(self) -> Vertex:
         """Run in stretches that double, so that `pulse` is heard."""
-        stretch, status = 500, self.statuses.kIterationLimit
+        stretch = 500
+        status = self.statuses.kIterationLimit
         while status == self.statuses.kIterationLimit and stretch < 2**24:
             self.pulse()
             self.highs.setOptionValue("simplex_iteration_limit", stretch := 2 * stretch)
             self.highs.run()
             status = self.highs.getModelStatus()
-        solution, x, own = self.highs.getSolution(), self.origin.copy(), self.columns >= 0
+        solution = self.highs.getSolution()
+        x = self.origin.copy()
+        own = self.columns >= 0
         if status != self.statuses.kOptimal:
             unbounded = status in (self.statuses.kUnbounded, self.statuses.kUnboundedOrInfeasible)
             return Vertex("unbounded" if unbounded else "failed", x, np.zeros(self.program.matrix.shape[0]))
@@ -171,31 +182,37 @@ class _WorkingSet:
         below = accurate_residual(program.matrix, x, program.row_lower)[0]
         return np.array([below, -accurate_residual(program.matrix, x, program.row_upper)[0]])
 
-    def _centre(self, origin: Array, zoom: float, room: Array) -> None:
-        self.origin, self.zoom = origin, zoom
+    def _centre(self, origin: Array, zoom: float, backoff: Array) -> None:
+        self.origin = origin
+        self.zoom = zoom
         places = np.flatnonzero(self.columns >= 0).astype(np.int32)
         self.highs.changeColsBounds(len(places), places, *self._bounds(self.columns[places]))
-        for row, (below, above) in enumerate(((self._slacks(origin) - room) * zoom).T.tolist()):
+        for row, (below, above) in enumerate(((self._slacks(origin) - backoff) * zoom).T.tolist()):
             self.highs.changeRowBounds(row, -below, above)
 
     def _refined(self, vertex: Vertex) -> Vertex:
         """Solve again around the vertex, with each inequality that it breaks tightened."""
         program = self.program
-        room, roomy = np.zeros((2, len(program.row_lower))), program.row_lower < program.row_upper
+        backoff = np.zeros((2, len(program.row_lower)))
+        inequality = program.row_lower < program.row_upper
         for round in range(REFINEMENTS):
-            slacks, terms = self._slacks(vertex.x), abs(program.matrix) @ abs(vertex.x)
+            slacks = self._slacks(vertex.x)
+            terms = abs(program.matrix) @ abs(vertex.x)
             broken = slacks < 0
-            if not broken.any() or (round and not (broken & (roomy | (slacks < -ROOM * terms))).any()):
+            serious = broken & (inequality | (slacks < -BACKOFF * terms)) if round else broken
+            if not serious.any():
                 break
             # The first round only removes HiGHS's error, which is enough where the vertex has few digits.
-            tighter = np.where(broken & roomy & (round > 0), np.maximum(4 * room, ROOM * terms), room)
+            tightened = broken & inequality & (round > 0)
+            tighter = np.where(tightened, np.maximum(4 * backoff, BACKOFF * terms), backoff)
             least = np.maximum(tighter - slacks, 0)[broken].min()
             self._centre(vertex.x, min(_power_of_two(MAGNIFIED / least), MOST_MAGNIFICATION), tighter)
             better = self._run()
             if better.outcome == "optimal":
-                vertex, room = better, tighter
+                vertex = better
+                backoff = tighter
             elif round:
-                roomy = roomy & ~broken.any(axis=0)
+                inequality = inequality & ~broken.any(axis=0)
         return vertex
 
 
@@ -203,8 +220,10 @@ def _equilibration(matrix: Matrix) -> tuple[Array, Array]:
     """Return powers of two for the rows and columns that bring the entries' geometric means near 1."""
     entries = matrix.tocoo()
     row, col, logs = (a[entries.data != 0] for a in (entries.row, entries.col, entries.data))
-    logs, (height, width) = np.log2(abs(logs)), matrix.shape
-    rows, columns = np.zeros(height), np.zeros(width)
+    logs = np.log2(abs(logs))
+    height, width = matrix.shape
+    rows = np.zeros(height)
+    columns = np.zeros(width)
     for _ in range(4):
         rows = np.bincount(row, logs - columns[col], height) / np.maximum(np.bincount(row, None, height), 1)
         columns = np.bincount(col, logs - rows[row], width) / np.maximum(np.bincount(col, None, width), 1)

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 
 from sdpcli.engines.engine import Engine, Stage
 from sdpcli.engines.interior import InteriorPoint
+from sdpcli.engines.interior.newton import Newton
 from sdpcli.engines.lowrank import LowRank
 from sdpcli.engines.multipliers import MultiplierMethod
-from sdpcli.engines.newton import Newton
 from sdpcli.engines.presolving import AtNoCost, Presolve, SearchAside
 from sdpcli.engines.primal_dual import PrimalDual
 from sdpcli.engines.simplex import Simplex

@@ -2,7 +2,7 @@
 
 If <P_i, Y> >= L <C_i, Z> for every i, with L >= 0, then every feasible (x, mu) has
 L <B, Z> <= L <C(x), Z> <= <P(x), Y> <= mu <B, Y> + <B, Y over the limits>. In a block with a mean, the mass
-of `means.py` takes the place of <B, Z>.
+of `means/` takes the place of <B, Z>.
 """
 
 import math

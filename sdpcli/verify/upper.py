@@ -120,9 +120,9 @@ class Checker:
         claim = f"the {frame.mean} mean of C(x) in {frame.name}"
         for dtype in means.precisions(frame, self.data.precisions(np.count_nonzero(self.x) / len(self.x))):
             matrix = self.total(frame, dtype).dense()
-            least, most = means.mean(frame, matrix, dtype)
+            least, most = means.value(frame, matrix, dtype)
             if least < share <= most and dtype == np.float64:
-                least, most = means.mean_of_vectors(self.data, frame, self.x, matrix)
+                least, most = means.value_of_vectors(self.data, frame, self.x, matrix)
             if least >= share:
                 return PROVED
             if most < share:

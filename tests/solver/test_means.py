@@ -11,8 +11,8 @@ import scipy.sparse as sp
 
 import sdpcli
 from sdpcli.base.arrays import to_dense
-from sdpcli.engines.interior import InteriorPoint
-from sdpcli.engines.newton import Newton, tuning
+from sdpcli.engines.interior import InteriorPoint, tuning
+from sdpcli.engines.interior.newton import Newton
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.certificate import Witness
 from sdpcli.model.instance import Instance

@@ -8,17 +8,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.base.arrays import Array, to_dense
-from sdpcli.engines.interior.cones import Cone, RowsCone, cone_of, factored_entries
+from sdpcli.engines.interior.cones import Cone, RowsCone, cone_of, matrix_cost
 from sdpcli.engines.interior.path import Path, Slack
+from sdpcli.engines.interior.tuning import ALL_UP_TO, MOST_VARIABLES
+from sdpcli.linalg.columns import Columns
 from sdpcli.linalg.simplex import LinearProgram
 from sdpcli.model.blocks import Block, SparseBlock
 from sdpcli.model.program import MatrixInequality
 from sdpcli.model.validation.factorise import examine
-
-ALL_UP_TO = 1500
-"""With more variables than this, those that matter enter a working set by their reduced costs."""
-
-MOST_VARIABLES = 5000
 
 LEAST_GAP = 1e-15
 """The complementarity, relative to the objective's terms, below which a step is only rounding."""
@@ -56,17 +53,12 @@ class Conic:
     def cost(self) -> tuple[float, float]:
         """Model the nanoseconds and the bytes of one solve."""
         count = min(len(self.lp.costs), ALL_UP_TO)
-        step, memory = (
-            count**3 / 100 + 1e6 + self.lp.matrix.nnz * count / 10,
-            32.0 * min(len(self.lp.costs), MOST_VARIABLES) ** 2,
-        )
+        step = count**3 / 100 + 1e6 + self.lp.matrix.nnz * count / 10
+        memory = 32.0 * min(len(self.lp.costs), MOST_VARIABLES) ** 2
         for inequality in self.matrices:
-            block, own = inequality.block, min(inequality.block.variables, count)
-            entries = min(own * block.size**2, factored_entries(block) * own / max(1, block.variables))
-            step += (
-                2e5 + 400.0 * block.size**2 + block.size**3 + entries * (30 + max(block.size, own / 8) / 4)
-            )
-            memory += 160 * block.size**2 + 64 * entries
+            nanoseconds, held = matrix_cost(inequality.block, min(inequality.block.variables, count))
+            step += 2e5 + nanoseconds
+            memory += held
         return TYPICAL_STEPS * step, memory
 
     def factored(self) -> "Conic":
@@ -75,9 +67,12 @@ class Conic:
 
     def least_violation(self) -> "Conic":
         """Return the program that minimises a last variable, by which every matrix inequality is loosened."""
-        lp, count, matrices = self.lp, len(self.lp.costs), []
+        lp = self.lp
+        count = len(lp.costs)
+        matrices = []
         for inequality in self.matrices:
-            block, each = inequality.block, np.arange(inequality.block.size)
+            block = inequality.block
+            each = np.arange(block.size)
             terms = _terms(
                 block.diagonals(), self.sizes[inequality.variables], block.bound_matrix().diagonal()
             )
@@ -86,11 +81,14 @@ class Conic:
                 np.r_[block.row, each],
                 np.r_[block.col, each],
             )
-            values, shape = np.r_[block.value, terms], (block.variables + 1, block.size)
+            values = np.r_[block.value, terms]
+            shape = (block.variables + 1, block.size)
             wider = SparseBlock(*members, values, shape, bound=block.bound)
             matrices.append(replace(inequality, variables=np.r_[inequality.variables, count], block=wider))
         matrix = sp.hstack([lp.matrix, sp.csr_array((lp.matrix.shape[0], 1))], format="csr")
-        costs, lower, upper = np.r_[np.zeros(count), 1.0], np.r_[lp.lower, -1.0], np.r_[lp.upper, np.inf]
+        costs = np.r_[np.zeros(count), 1.0]
+        lower = np.r_[lp.lower, -1.0]
+        upper = np.r_[lp.upper, np.inf]
         loosened = LinearProgram(costs, matrix, lp.row_lower, lp.row_upper, lower, upper)
         return Conic(loosened, matrices, np.r_[self.sizes, 1.0])
 
@@ -106,15 +104,17 @@ class Conic:
 
     def candidates(self, merit: Array | None, radius: float, step: Callable[[], None]) -> Iterator[Candidate]:
         """Yield the iterates. The start suits an x that is up to `radius` times the data's own scale."""
-        lp, count = self.lp, len(self.lp.costs)
+        lp = self.lp
+        count = len(lp.costs)
         movable = lp.lower < lp.upper
-        chosen = movable & (np.isinf(lp.lower) | (count <= ALL_UP_TO))
+        batch = ALL_UP_TO // 3
+        working = Columns(count, np.flatnonzero(movable & (np.isinf(lp.lower) | (count <= ALL_UP_TO))))
         scores = np.random.default_rng(0).random(count) if merit is None else np.r_[merit, np.inf][:count]
-        entering = np.argsort(-scores, kind="stable")[: ALL_UP_TO // 3]
+        working.renew(working.entering(np.where(movable, scores, -np.inf), -np.inf, batch))
         while True:
-            chosen[entering] = movable[entering]
-            whole, last = bool((chosen == movable).all()), None
-            for last in _Restricted(self, chosen, radius).candidates():
+            whole = len(working.members) == movable.sum()
+            last = None
+            for last in _Restricted(self, working.mask, radius).candidates():
                 step()
                 if whole:
                     yield last
@@ -123,18 +123,16 @@ class Conic:
             if whole or last is None:
                 return
             yield last
-            worth = np.where(chosen | ~movable, 0.0, self._worth(last))
-            entering = np.argsort(-worth, kind="stable")[: min(np.count_nonzero(worth > 0), ALL_UP_TO // 3)]
-            if not len(entering) or chosen.sum() >= MOST_VARIABLES:
+            entering = working.entering(np.where(movable, self._worth(last), 0.0), 0.0, batch)
+            if not len(entering) or len(working.members) >= MOST_VARIABLES:
                 return
+            working.renew(entering)
 
     def _worth(self, candidate: Candidate) -> Array:
         """Return each variable's negative reduced cost, relative to its terms."""
         lp = self.lp
-        gain, terms = (
-            lp.matrix.T @ candidate.duals - lp.costs,
-            abs(lp.matrix).T @ abs(candidate.duals) + abs(lp.costs),
-        )
+        gain = lp.matrix.T @ candidate.duals - lp.costs
+        terms = abs(lp.matrix).T @ abs(candidate.duals) + abs(lp.costs)
         for inequality, factor in zip(self.matrices, candidate.factors, strict=True):
             gain[inequality.variables] += (inner := inequality.block.inner(factor))
             terms[inequality.variables] += abs(inner)
@@ -145,26 +143,32 @@ class _Restricted:
     """The path of the `chosen` variables. The others are at their lower bounds."""
 
     def __init__(self, conic: Conic, chosen: Array, radius: float) -> None:
-        lp, self.conic, self.chosen = conic.lp, conic, np.flatnonzero(chosen)
-        self.rest, self.position = np.where(chosen, 0.0, lp.lower), np.cumsum(chosen) - 1
+        lp = conic.lp
+        self.conic = conic
+        self.chosen = np.flatnonzero(chosen)
+        self.rest = np.where(chosen, 0.0, lp.lower)
+        self.position = np.cumsum(chosen) - 1
         x = np.clip(0.0, lp.lower, lp.upper)[chosen]
-        matrix, taken = sp.csr_array(lp.matrix[:, self.chosen]), lp.matrix @ self.rest
-        live, equal = np.diff(matrix.indptr) > 0, lp.row_lower == lp.row_upper
+        matrix = sp.csr_array(lp.matrix[:, self.chosen])
+        taken = lp.matrix @ self.rest
+        live = np.diff(matrix.indptr) > 0
+        equal = lp.row_lower == lp.row_upper
         table = sp.vstack([matrix, sp.eye_array(len(x))], format="csr")
         ends = np.array(
             [np.r_[lp.row_lower - taken, lp.lower[chosen]], -np.r_[lp.row_upper - taken, lp.upper[chosen]]]
         )
         self.side, self.row = np.nonzero(np.isfinite(ends) & np.r_[live & ~equal, np.ones(len(x), bool)])
-        table, right = sp.diags_array(1.0 - 2 * self.side) @ table[self.row], ends[self.side, self.row]
+        table = sp.diags_array(1.0 - 2 * self.side) @ table[self.row]
+        right = ends[self.side, self.row]
 
         # Each inequality has a cone, its variables, the diagonals of their matrices, and that of its
         # constant.
         parts = [self._matrix_part(inequality, chosen) for inequality in conic.matrices]
         self.blocks = [part and part[0].cone for part in parts]
         self.rows = RowsCone(to_dense(table) if math.prod(table.shape) < 1e5 else table, right)
-        used = [part for part in parts if part] + [
-            (Slack(self.rows, slice(None), 1.0, -1.0), table, right)
-        ] * bool(len(right))
+        used = [part for part in parts if part]
+        if len(right):
+            used.append((Slack(self.rows, slice(None), 1.0, -1.0), table, right))
         self.equal = np.flatnonzero(live & equal)
         equalities, self.unmixing = _orthonormal(
             matrix[self.equal].toarray(), (lp.row_lower - taken)[self.equal]
@@ -173,14 +177,17 @@ class _Restricted:
         self._start(used, radius)
 
     def _matrix_part(self, inequality: MatrixInequality, chosen: Array) -> tuple[Slack, Array, Array] | None:
-        block, own = inequality.block, chosen[inequality.variables]
+        block = inequality.block
+        own = chosen[inequality.variables]
         if not own.any():
             return None
         bound = block.bound_matrix() - block.combine(self.rest[inequality.variables])
         part: Block = replace(block.select(np.flatnonzero(own)), bound=bound)
-        diagonals, sign = part.diagonals(), 1.0
+        diagonals = part.diagonals()
+        sign = 1.0
         if block.factors is not None and diagonals.sum() < 0:  # they are the factors of the negated matrices
-            sign, part = -1.0, replace(part, value=-part.members["value"])  # type: ignore[call-arg]
+            sign = -1.0
+            part = replace(part, value=-part.members["value"])  # type: ignore[call-arg]
         slack = Slack(cone_of(part), self.position[inequality.variables[own]], sign, -1.0)
         return slack, diagonals, bound.diagonal()
 
@@ -197,12 +204,13 @@ class _Restricted:
             cone.centre(product)
 
     def candidates(self) -> Iterator[Candidate]:
-        path, height = self.path, self.conic.lp.matrix.shape[0]
+        path = self.path
+        height = self.conic.lp.matrix.shape[0]
         if not path.cones:
             yield Candidate(self._everywhere(path.x), np.zeros(height), self._factors(), 0.0)
             return
         first = best = path.complementarity
-        waited, gained = 0, 0
+        waited = 0
         for _ in path.steps():
             duals = np.zeros(height + len(path.x))
             if len(self.row):
@@ -210,9 +218,13 @@ class _Restricted:
             duals[self.equal] = self.unmixing @ path.prices
             gap = path.complementarity
             yield Candidate(self._everywhere(path.x), duals[:height], self._factors(), gap)
-            best, waited, gained = (gap, 0, 1) if gap < best / 2 else (best, waited + 1, gained)
+            waited += 1
+            if gap < best / 2:
+                best = gap
+                waited = 0
             floor = LEAST_GAP * max(float(abs(path.costs) @ abs(path.x)), LEAST_GAP * first)
-            if not floor < gap < DIVERGED * first or waited > PATIENCE * (2 - gained):
+            patience = PATIENCE if best < first else 2 * PATIENCE
+            if not floor < gap < DIVERGED * first or waited > patience:
                 return
 
     def _everywhere(self, values: Array) -> Array:

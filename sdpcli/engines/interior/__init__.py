@@ -1,6 +1,7 @@
 """The interior-point engine: second-order steps on all variables, or on those that the witness asks for.
 
-The steps are Mehrotra's (1992), with Nesterov-Todd scaling. Growing the working set is column generation.
+The steps are those of `path.py`. `newton.py` is the same method for optimal designs, where a warm start and
+a structured Newton system make each working set cheap.
 """
 
 import math
@@ -17,15 +18,14 @@ from sdpcli.certify.claims import Point, tops_at
 from sdpcli.certify.limits import TIGHT
 from sdpcli.certify.start import relative_traces, starting_point
 from sdpcli.engines.engine import Ending, Engine
-from sdpcli.engines.interior.cones import factored_entries
+from sdpcli.engines.interior.cones import matrix_cost
 from sdpcli.engines.interior.path import CentralPath
-from sdpcli.engines.working_set import WorkingSet, highest
-from sdpcli.model.blocks import Block
+from sdpcli.engines.interior.tuning import ALL_UP_TO, FIRST_VARIABLES, MOST_VARIABLES
+from sdpcli.linalg.columns import Columns, highest
 from sdpcli.model.certificate import Witness
 from sdpcli.model.positive import PositiveSDP
 
-ALL_UP_TO = 1500  # a step factorises a dense matrix of the variables, so more of them need a working set
-FIRST_VARIABLES, MOST_VARIABLES, MOST_ROUNDS = 500, 5000, 60  # its size, and how often it may grow
+MOST_ROUNDS = 60  # how often the working set may grow
 TYPICAL_ROUNDS, TYPICAL_STEPS = 4, 15  # what the model of the cost assumes of a run
 MEND_BELOW = 1 / 2  # of the aim: at a wider gap, wait for the path to enter the limits by itself
 CLOSED_BELOW, SOLVED_BELOW = 1 / 3, 1 / 50  # of the aim: the gap, or complementarity, that ends a round
@@ -49,7 +49,7 @@ class InteriorPoint(Engine):
             elif tiles := tiling(block):
                 step += 5e5 + d**2 + tiles.count * (2e4 + 400.0 * tiles.size**2) + 300.0 * tiles.table.nnz
             else:
-                step += 1.5e5 + 400.0 * n**2 + n**3 + self._entries(d, block) * (30 + max(n, d / 8) / 4)
+                step += 1.5e5 + matrix_cost(block, d)[0]
         return TYPICAL_STEPS * step * (1 if d == self.problem.variables else TYPICAL_ROUNDS)
 
     def memory_bytes(self) -> int:
@@ -59,23 +59,23 @@ class InteriorPoint(Engine):
             if tiles := tiling(block):
                 total += tiles.bound.size * (160 + 4 * tiles.size**2) + 100 * tiles.table.nnz
             elif not block.is_rows:
-                total += 160 * block.size**2 + 64 * self._entries(d, block)
+                total += matrix_cost(block, d)[1]
         return int(total)
 
-    def _entries(self, variables: int, block: Block) -> float:
-        return min(factored_entries(block) * variables / self.problem.variables, variables * block.size**2)
-
     def run(self) -> Ending:
-        problem, search, working = self.problem, self.search, WorkingSet(self.problem.blocks)
+        problem = self.problem
+        search = self.search
         # With tiles, most variables are in use, and a working set would only repeat the work.
         if problem.variables <= (MOST_VARIABLES if any(map(tiling, problem.blocks)) else ALL_UP_TO):
             local = all(block.is_local for block in problem.blocks)
-            self._solve(problem if local else problem.select(np.arange(problem.variables)), working)
+            everything = Columns(problem.variables)
+            self._solve(problem if local else problem.select(everything.members), everything)
             return Ending.FINISHED if search.try_to_finish() else Ending.ROUNDING
-        merit, size = self._merit(), FIRST_VARIABLES
-        chosen = highest(merit, size)
+        merit = self._merit()
+        size = FIRST_VARIABLES
+        working = Columns(problem.variables, highest(merit, size))
         for _ in range(MOST_ROUNDS):
-            working.active = chosen
+            chosen = working.members
             witness = self._solve(problem.select(chosen), working)
             if search.try_to_finish():
                 return Ending.FINISHED
@@ -83,16 +83,18 @@ class InteriorPoint(Engine):
                 return Ending.ALLOWANCE
             if witness is None:
                 size *= 2
-                entering = np.r_[highest(merit, size), search.rng.choice(problem.variables, size // 2)]
+                drawn = search.rng.choice(problem.variables, size // 2)
+                entering = np.setdiff1d(np.r_[highest(merit, size), drawn], chosen)
             else:
                 packs, covers = prices(problem.blocks, witness)
                 search.offer_witness(witness, Masses.of(problem, witness).bound(least_ratio(packs, covers)))
-                worth = covers / packs
-                entering = np.flatnonzero(worth > worth[chosen].max())
-                if (finished := search.try_to_finish()) or not len(entering):
-                    return Ending.FINISHED if finished else Ending.ROUNDING
-                entering = entering[highest(worth[entering], max(size, len(chosen)) // 2)]
-            chosen = np.union1d(chosen, entering)
+                if search.try_to_finish():
+                    return Ending.FINISHED
+                worths = covers / packs
+                entering = working.entering(worths, worths[chosen].max(), max(size, len(chosen)) // 2)
+                if not len(entering):
+                    return Ending.ROUNDING
+            working.renew(entering)
         return Ending.PATIENCE
 
     def _merit(self) -> Array:
@@ -101,9 +103,11 @@ class InteriorPoint(Engine):
             return x * relative_traces(self.problem.packing)
         return relative_traces(self.problem.covering) * starting_point(self.problem)
 
-    def _solve(self, part: PositiveSDP, working: WorkingSet) -> Witness | None:
+    def _solve(self, part: PositiveSDP, working: Columns) -> Witness | None:
         """Solve the working set's `part`, and return the best witness there. None if it does not cover."""
-        search, split, whole = self.search, len(part.packing), part.variables == self.problem.variables
+        search = self.search
+        split = len(part.packing)
+        whole = part.variables == self.problem.variables
         pencils: list[Pencil] = [
             choose(block, only=None if tiling(block) else DensePencil.name).pencil(
                 block, k >= split, search.rng
@@ -123,7 +127,8 @@ class InteriorPoint(Engine):
                 break
         else:
             return None
-        best, lower = None, 0.0
+        best = None
+        lower = 0.0
         try:
             path = CentralPath(part, scale * x, [scale * top for top in tops[:split]])
         except np.linalg.LinAlgError:
@@ -132,7 +137,8 @@ class InteriorPoint(Engine):
             levels = [ABOVE if p.covering else None if p.block.limit else ABOVE * iterate.mu for p in pencils]
             point = offer(iterate.x, levels, math.inf if iterate.gap < MEND_BELOW * search.aim else 1.0)
             if (bound := witness_bound(part, iterate.witness)) > lower:
-                best, lower = iterate.witness, bound
+                best = iterate.witness
+                lower = bound
             if whole:
                 search.offer_witness(iterate.witness, bound)
             search.step(stage=self.name)

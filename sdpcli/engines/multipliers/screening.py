@@ -8,7 +8,7 @@ from sdpcli.base.arrays import Array
 from sdpcli.certify.start import relative_traces
 from sdpcli.engines.multipliers import tuning
 from sdpcli.engines.multipliers.descent import State
-from sdpcli.engines.working_set import WorkingSet, highest
+from sdpcli.engines.working_set import WorkingSet
 from sdpcli.model.positive import PositiveSDP
 
 
@@ -16,7 +16,8 @@ class Screen(WorkingSet):
     """A sparse back end is never screened: its cost lies in the factorisation, not in the variables."""
 
     def __init__(self, problem: PositiveSDP, pencils: list[Pencil]) -> None:
-        self._problem, self._pencils = problem, pencils
+        self._problem = problem
+        self._pencils = pencils
         self._possible = all(isinstance(pencil, DensePencil | RowsPencil) for pencil in pencils)
         # Nor is a block with hardly more variables than rows.
         self._possible &= problem.variables > 2 * max(
@@ -26,7 +27,6 @@ class Screen(WorkingSet):
         self._most = (
             problem.variables if all(block.is_local for block in problem.blocks) else tuning.MOST_FETCHED
         )
-        self._drops = np.zeros(problem.variables if self._possible else 0, np.uint8)
         self.use(None)
 
     def use(self, active: Array | None) -> None:
@@ -52,36 +52,34 @@ class Screen(WorkingSet):
     def renewal(
         self, state: State, prices: tuple[Array, Array], leverage: Array, gap: float, *, dropping: bool
     ) -> tuple[Array, Array, Array] | None:
-        """Propose the next working set: its variables, their places in this one (or -1), and their x.
+        """Renew the working set. Return its variables, their places in the last one (or -1), and their x.
 
         A variable stays if it is nearly worth its cost, if it carries weight, or if the covering blocks lean
-        on it, which its `leverage` measures. One that keeps coming back stays too: it is what holds the
-        witness in place, and dropping it again would go round in circles.
+        on it, which its `leverage` measures. One that keeps coming back stays too.
         """
         if not self._possible:
             return None
         packs, covers = prices
-        x, active = state.x, np.arange(len(packs)) if self.active is None else self.active
+        x = state.x
+        active = self.members
         worth = covers / np.maximum(packs, 1e-300)
         worth *= state.balance
         stays = worth[active] > (
             1 / (tuning.LEAVING_COST + min(2 * gap, tuning.WIDEST_DOUBT)) if dropping else -np.inf
         )
         stays |= (leverage > tuning.HELD_LEVERAGE) | (state.covering.shares > tuning.HELD_SHARE / len(x))
-        stays |= self._drops[active] >= tuning.MOST_DROPS
-        wanted = worth > tuning.ENTERING_WORTH
-        wanted[active] = False
-        kept, entering = np.flatnonzero(stays), np.flatnonzero(wanted)
-        entering = entering[highest(worth[entering], len(kept) // 2 + 20)]
+        stays |= self.returned(tuning.MOST_DROPS)
+        kept = np.flatnonzero(stays)
+        entering = self.entering(worth, tuning.ENTERING_WORTH, len(kept) // 2 + 20)
         size = len(kept) + len(entering)
         if not len(entering) and (
             len(kept) > tuning.KEEP_ALL * len(x) or (self.active is None and size > self._most)
         ):
             return None
-        self._drops[active[~stays]] += 1
-        # A newcomer takes a small share of the packing, as the witness sees it and as the traces do.
+        self.renew(entering, stays)
+        # A new column takes a small share of the packing, as the witness sees it and as the traces do.
         traces = relative_traces(self._problem.packing)
         seen = float(x @ state.packing.each) / packs[entering]
         overall = float(x @ traces[active]) / traces[entering]
         new = np.minimum(tuning.NEW_SHARE * abs(seen), overall) / size
-        return np.r_[active[kept], entering], np.r_[kept, np.full(len(entering), -1)], np.r_[x[kept], new]
+        return self.members, np.r_[kept, np.full(len(entering), -1)], np.r_[x[kept], new]

@@ -13,7 +13,7 @@ from sdpcli.base.arrays import Array
 from sdpcli.engines.primal_dual import tuning
 from sdpcli.engines.primal_dual.program import Pair, StackedLP, pressure
 from sdpcli.engines.primal_dual.repair import cheapness
-from sdpcli.engines.working_set import scattered
+from sdpcli.linalg.columns import Columns, highest, scattered
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,26 +47,29 @@ class Part:
 
 
 class LongSide:
-    """Chooses each working set. What was dropped and later found broken stays for good, so none recurs."""
+    """Chooses each working set. What was dropped and has come back stays for good, so none recurs."""
 
     def __init__(self, whole: StackedLP) -> None:
-        self._whole, self._by_column = whole, whole.shape[1] > whole.shape[0]
+        self._whole = whole
+        self._by_column = whole.shape[1] > whole.shape[0]
         self._short, self._long = sorted(whole.shape)
         self._active = (
             self._long > tuning.LOPSIDED * self._short and whole.matrix.entries > tuning.LEAST_ENTRIES
         )
-        self._tried, self._pinned = np.zeros(self._long, bool), np.zeros(self._long, bool)
+        self._working = Columns(self._long)
         self._last_used = np.zeros(0, int)
 
     def first_part(self, at: Pair, good_x: Array | None) -> Part:
         """Guess a working set from a rough iterate of the whole, and from any earlier solution."""
         whole = self._whole
         if not self._active:
-            return self._part(np.ones(self._long, bool))
+            return self._part()
         if good_x is not None:
             at = Pair(good_x, at.multipliers, at.mu)
         pressures = self._pressures(at)
-        chosen = _highest(pressures, max(tuning.LEAST_SPARE, int(tuning.FIRST * self._short)))
+        count = int(tuning.FIRST * self._short)
+        chosen = np.zeros(self._long, bool)
+        chosen[highest(pressures, max(tuning.LEAST_SPARE, count))] = True
         lines, values = (
             (whole.matrix.rows, at.x) if self._by_column else (whole.matrix.columns, at.multipliers)
         )
@@ -76,8 +79,9 @@ class LongSide:
                 if side.stop > side.start:
                     chosen[side.start + at.multipliers[side].argmax()] = True
         elif good_x is not None:
-            chosen |= _highest(at.x * whole.gains(at.multipliers), int(tuning.FIRST * self._short))
-        return self._part(chosen)
+            chosen[highest(at.x * whole.gains(at.multipliers), count)] = True
+        self._working.active = np.flatnonzero(chosen)
+        return self._part()
 
     def next_part(self, part: Part, at: Pair) -> tuple[Part, Pair]:
         """Price everything at an iterate of `part`. Return the next working set, and the iterate on it."""
@@ -85,21 +89,21 @@ class LongSide:
             return part, at
         extended = part.extend(at)
         members, values = (part.columns, at.x) if self._by_column else (part.rows, at.multipliers)
-        pressures, used = self._pressures(extended), members[values > 0]
-        broken = pressures > 0
-        broken[members] = False
-        self._tried[members] = True
-        self._pinned |= broken & self._tried
-        kept = self._pinned.copy()
-        kept[used] = kept[self._last_used] = kept[self._remedies(part, at)] = True
+        working = self._working
+        pressures = self._pressures(extended)
+        used = members[values > 0]
+        outside = ~working.mask
+        broken = np.count_nonzero(outside & (pressures > 0))
+        chosen = np.zeros(self._long, bool)
+        chosen[working.members[working.returned()]] = True
+        chosen[np.r_[used, self._last_used, self._remedies(part, at)]] = True
         self._last_used = used
-        wanted = min(2 * int(broken.sum()), len(used))
+        wanted = min(2 * int(broken), len(used))
         spare = max(tuning.LEAST_SPARE, tuning.SPARE * max(len(used), self._short / 2), wanted)
-        pressures[kept] = 2
-        chosen = _highest(pressures, int(np.count_nonzero(kept) + spare))
-        if len(members) == self._long and chosen.all():
-            return part, at
-        part = self._part(chosen)
+        pressures[chosen] = -np.inf
+        chosen[highest(pressures, int(spare))] = True
+        working.renew(np.flatnonzero(chosen & outside), chosen[working.members])
+        part = self._part()
         return part, part.restrict(extended)
 
     def _remedies(self, part: Part, at: Pair) -> Array:
@@ -121,18 +125,9 @@ class LongSide:
             return pressure(self._whole.gains(at.multipliers), self._whole.costs(at.multipliers))
         return self._whole.row_pressures(self._whole.matrix.times(at.x), at.mu)
 
-    def _part(self, chosen: Array) -> Part:
-        sides = np.arange(self._short), np.flatnonzero(chosen)
+    def _part(self) -> Part:
+        sides = np.arange(self._short), np.sort(self._working.members)
         return Part.of(self._whole, *(sides if self._by_column else sides[::-1]))
-
-
-def _highest(scores: Array, count: int) -> Array:
-    """Return a mask of the `count` highest scores, or of all of them if few would be left out."""
-    if count >= tuning.KEEP_ALL * len(scores):
-        return np.ones(len(scores), bool)
-    mask = np.zeros(len(scores), bool)
-    mask[np.argpartition(scores, -count)[-count:]] = True
-    return mask
 
 
 def _as_bytes(lengths: Array) -> Array:
