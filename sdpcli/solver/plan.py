@@ -24,6 +24,9 @@ from sdpcli.search.search import Search
 if TYPE_CHECKING:
     from sdpcli.search.bracket import Bracket
 
+ENGINES = (Newton, InteriorPoint, LowRank, PrimalDual, Simplex, MultiplierMethod)
+"""All that `_engines` chooses among. The contract's tests run on each."""
+
 SMALL, HOPELESS = 3e7, 3e12
 """Nanoseconds of interior-point work that are too few to be worth saving, and too many to be worth trying."""
 
@@ -84,7 +87,8 @@ def _on_blocks(search: Search, engines: Sequence[type[Engine]], aside: SearchAsi
 
 def _engines(search: Search) -> list[Engine]:
     cost = InteriorPoint(search).nanoseconds()
-    small, affordable = cost <= SMALL, SMALL < cost < HOPELESS
+    small = cost <= SMALL
+    affordable = SMALL < cost < HOPELESS
     allowance = cost * max(1.0, math.log10(search.settings.eps) / -2)  # its steps grow with the digits
     in_time = cost < OVERTIME * 1e9 * (search.settings.time_limit or math.inf)
     table = [

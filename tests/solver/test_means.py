@@ -1,6 +1,8 @@
 """Blocks with a harmonic or geometric mean, against closed forms and Clarabel, and their proofs."""
 
 from dataclasses import replace
+from types import SimpleNamespace
+from typing import get_args
 
 import cvxpy as cp
 import h5py
@@ -10,17 +12,21 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 import sdpcli
+from sdpcli.backends.means import table
+from sdpcli.backends.means.smooth import SmoothMean
 from sdpcli.base.arrays import to_dense
 from sdpcli.engines.interior import InteriorPoint, tuning
 from sdpcli.engines.interior.newton import Newton
-from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
+from sdpcli.model.blocks import DiagonalBlock, FactoredBlock, Mean
 from sdpcli.model.certificate import Witness
 from sdpcli.model.instance import Instance
 from sdpcli.model.validation.checks import checked
+from sdpcli.verify import means as verifier
+from sdpcli.verify.balls import Ball
 from tests.solver.support import proved, run, solved
 from tests.verify.cases import KINDS, as_kind, claim, covering, total
 
-MEANS = ("harmonic", "geometric")
+MEANS = tuple(table.MEANS)
 
 
 def by_clarabel(instance):
@@ -113,16 +119,43 @@ def test_extreme_scales(mean):
     assert solved(covering(scaled), eps=1e-5).upper == pytest.approx(by_clarabel(covering(block)), rel=1e-4)
 
 
+@pytest.mark.parametrize("mean", [*MEANS, "least"])
+def test_a_working_set_far_larger_than_the_matrix(mean):
+    """Points on a circle, of which a cap of 1 / 500 needs many. Those of radius 1 give I / 2."""
+    angles = np.linspace(0, np.pi, 3000, endpoint=False)
+    radii = np.where(np.arange(3000) % 5, np.random.default_rng(0).uniform(0.5, 0.99, 3000), 1.0)
+    block = FactoredBlock(np.c_[np.cos(angles), np.sin(angles)] * radii[:, None], mean=mean)
+    caps = DiagonalBlock(500 * sp.eye_array(3000, format="csr"))
+    assert solved(Instance((total(3000), caps), (block,)), 2.0, 1e-5).solver.detail == "newton"
+
+
+def test_the_solver_and_the_verifier_know_the_means_of_the_format_and_no_other():
+    assert set(table.MEANS) == set(verifier.MEANS) == set(get_args(Mean)) - {"least"}
+    with pytest.raises(sdpcli.InputError, match="no smooth mean 'median'"):
+        table.mean_of(design("median"))
+    frame = SimpleNamespace(mean="median", size=2)
+    with pytest.raises(sdpcli.InputError, match="no smooth mean 'median'"):
+        verifier.mass(frame, Ball(np.eye(2)), np.float64)
+
+
 @pytest.mark.parametrize("mean", MEANS)
-def test_deciding_stopping_and_resuming(mean):
-    instance = checked(covering(design(mean, 3000, 8)))
-    best = solved(instance, eps=1e-6)
-    proved(instance, run(instance, eps=1e-3, mu=1.01 * best.upper), "feasible")
-    proved(instance, run(instance, eps=1e-3, mu=0.99 * best.upper), "infeasible")
-    early = proved(instance, run(instance, eps=1e-6, max_iterations=2), "stopped")
-    assert early.lower < best.upper < early.upper
-    solved(instance, eps=1e-6, start=early)
-    assert solved(instance, eps=1e-5, start=best).solver.iterations == 0
+def test_the_derivatives_are_those_of_the_value(mean):
+    block = design(mean, 6, 3, bound=np.array([1.0, 2, 5]))
+    smooth = SmoothMean(block, table.mean_of(block))
+    x = np.linspace(1, 2, 6)
+
+    def slopes(function):
+        return np.array([function(x + step) - function(x - step) for step in 1e-5 * np.eye(6)]) / 2e-5
+
+    at = smooth.at(x)
+    gradient = smooth.gradient(at)
+    assert gradient == pytest.approx(slopes(lambda x: np.log(smooth.at(x).value)), abs=1e-8)
+    hessian = slopes(lambda x: smooth.gradient(smooth.at(x)))
+    curvature = (smooth.mean.degree - 1) * np.outer(gradient, gradient) - hessian
+    features = smooth.features(*smooth.mean.curvature(at))
+    assert smooth.curvature(at) == pytest.approx(curvature, abs=1e-8)
+    assert features @ features.T == pytest.approx(curvature, abs=1e-8)
+    assert table.mass(block, at.part) * at.value == pytest.approx(1)
 
 
 @pytest.mark.parametrize("mean", MEANS)

@@ -16,7 +16,7 @@ from sdpcli.search.progress import Hooks
 from sdpcli.search.search import Search
 from sdpcli.search.settings import Settings
 from sdpcli.solver.driver import solve
-from sdpcli.solver.plan import plan
+from sdpcli.solver.plan import ENGINES, plan
 from sdpcli.transforms.transform import Chain
 from tests.solver.limited import limited, optimum
 from tests.solver.support import CLOSED_FORMS, polynomial_design, proved, solved
@@ -47,6 +47,7 @@ class Hasty(MultiplierMethod):
 )
 def test_the_order_of_the_engines(instance, engines):
     assert sdpcli.width(instance).plan == tuple(engine.name for engine in engines)
+    assert set(engines) <= set(ENGINES)
 
 
 @pytest.mark.parametrize("cap", [" UP b x 1\n", ""])

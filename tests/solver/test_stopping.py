@@ -1,6 +1,5 @@
-"""Limits, cancellation, checkpoints, resuming and the refusal of a solve that cannot fit."""
+"""What the driver does at a stop and at a start. `tests/engines` has what each engine must do."""
 
-import threading
 from dataclasses import replace
 
 import numpy as np
@@ -17,37 +16,18 @@ from tests.verify.cases import covering
 INSTANCE, OPTIMUM = CLOSED_FORMS["connectivity of a cycle"]
 
 
-def test_an_iteration_limit_leaves_valid_bounds(engine):
-    certificate = proved(INSTANCE, run(INSTANCE, engine, 1e-3, max_iterations=3), "stopped")
-    assert certificate.solver.iterations == 3 and "limit of 3 iterations" in certificate.reason
-    assert 0 < certificate.lower <= OPTIMUM <= certificate.upper
-
-
 def test_no_time_at_all():
     certificate = proved(INSTANCE, sdpcli.optimize(INSTANCE, time_limit=0), "stopped")
     assert "time limit" in certificate.reason
 
 
-def test_cancelling_from_the_progress_callback(engine):
-    cancel = threading.Event()
-
-    def progress(report):
-        if report.iterations >= 2:
-            cancel.set()
-
-    certificate = proved(INSTANCE, run(INSTANCE, engine, 1e-3, Hooks(progress, cancel=cancel)), "stopped")
-    assert certificate.solver.iterations == 2 and certificate.upper >= OPTIMUM
-
-
-def test_every_checkpoint_is_valid_and_changes_nothing(engine):
-    saved, plain = [], run(INSTANCE, engine)
-    found = proved(
-        INSTANCE, run(INSTANCE, engine, hooks=Hooks(checkpoint=saved.append, checkpoint_seconds=0))
-    )
-    assert len(saved) > 2 and all(sdpcli.verify(each, INSTANCE).valid for each in saved)
-    assert saved[len(saved) // 2].upper is not None
-    assert (found.lower, found.solver.iterations) == (plain.lower, plain.solver.iterations)
-    assert np.array_equal(found.x, plain.x)
+@pytest.mark.parametrize("engine", ["sketched", "sketched, iterative"], indirect=True)
+def test_a_back_end_that_draws_random_numbers_is_not_disturbed_by_checkpoints(engine):
+    saved = []
+    plain = run(INSTANCE, engine)
+    found = run(INSTANCE, engine, hooks=Hooks(checkpoint=saved.append, checkpoint_seconds=0))
+    assert proved(INSTANCE, saved[len(saved) // 2], "stopped").upper >= OPTIMUM
+    assert found.lower == plain.lower and np.array_equal(found.x, plain.x)
 
 
 @pytest.mark.parametrize("slow", [False, True])
@@ -58,12 +38,6 @@ def test_only_a_slow_solve_confirms_points_on_the_way(slow, monkeypatch):
     solved(INSTANCE, OPTIMUM, 1e-3, multipliers.MultiplierMethod, hooks=hooks)
     midway = seen[len(seen) // 2]
     assert proved(INSTANCE, midway, "stopped").upper >= OPTIMUM if slow else midway is None
-
-
-def test_resuming_keeps_what_was_reached(engine):
-    coarse = solved(INSTANCE, OPTIMUM, 0.02, engine)
-    assert solved(INSTANCE, OPTIMUM, 0.1, engine, start=coarse).solver.iterations == 0
-    assert solved(INSTANCE, OPTIMUM, 0.005, engine, start=coarse).lower >= coarse.lower
 
 
 def test_the_claims_of_a_start_are_not_believed():
