@@ -64,7 +64,7 @@ TAGS = "a,b,1\n#c,a,2\nb,d,3\nd,a,4\n"
         (",a,b,c\na,0,2,0\nb,2,0,x\nc,0,3,0\n", {}, None, "line 3: 'x' is not a finite number"),
         (",a,b,c\na,0,2,0\nb,2,0,3\nc,0,3,0\ntotal,2,5,3\n", {}, None, "keep only the square"),
         ("0,1.5,2,1\n1.5,0,3,1\n2,3,0,1\n", {}, None, "nor is it a square matrix"),
-        (fuzz_data.GRAPHML[0], {}, "n0n1:2 n1n2:1.5", ""),
+        (fuzz_data.GRAPHML[0], {}, "n0n1:2 n1n2:1.5", "left out the vertices' 'name'"),
         (fuzz_data.GML[0], {}, "2b:1 bcafé:2.5", "directions are dropped"),
         ('<!DOCTYPE graphml [<!ENTITY a "b">]><graphml>&a;</graphml>', {}, None, "never expanded"),
         ("<graphml>" + "<a>" * 99, {}, None, "nested more than 64"),
@@ -202,7 +202,7 @@ def test_a_sparse_matrix_is_left_as_it_was():
     [
         ("maxcut", "source,target,weight\na,b,2\nb,c,3\n", "3 vertices, 2 edges, weights from 'weight'"),
         ("design", "run,x\na,-1\nb,0\nc,1\n", "3 rows, 1 factor ('x'), labels from 'run'"),
-        ("maxcut", "0 1\n0 2\n", "3 vertices, 2 edges, no weights, with '0 1' as an edge and no header"),
+        ("maxcut", "1 2\n1 3\n", "3 vertices, 2 edges, no weights"),
         ("precondition", "2 1\n1 3\n", "a matrix of 2 by 2"),
     ],
 )

@@ -3,6 +3,7 @@
 pandas and networkx are never imported here: an object can be theirs only if they are loaded.
 """
 
+import datetime
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -31,6 +32,7 @@ class Frame:
         headings: one for each column, or none at all.
         categories: the positions of the columns that are categories, even if their values are numbers.
         index: the names of the rows, and `index_name` their heading.
+        index_levels: the parts of an index that has several, each with its heading.
     """
 
     headings: list[str]
@@ -38,15 +40,27 @@ class Frame:
     categories: frozenset[int] = frozenset()
     index: Array | None = None
     index_name: str = ""
+    index_levels: Sequence[tuple[str, Array]] = ()
+
+    def with_ends(self) -> "Frame":
+        """Return the frame with the parts of its index as its first columns, if it has several."""
+        if len(self.index_levels) < 2:
+            return self
+        headings = [heading or f"index {k + 1}" for k, (heading, _) in enumerate(self.index_levels)]
+        return Frame(headings + self.headings, [values for _, values in self.index_levels] + self.columns)
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Edges with named attributes. `nodes` may name vertices that have no edge."""
+    """Edges with named attributes. `nodes` may name vertices that have no edge.
+
+    `unread` names the attributes of the vertices, which nothing uses.
+    """
 
     edges: Sequence[tuple[Any, Any, Mapping[Any, Any]]]
     nodes: list[Any] = field(default_factory=list)
     directed: bool = False
+    unread: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -75,7 +89,8 @@ def data_name(source: Source) -> str:
 
 def from_object(source: Source, name: str) -> Matrix | Frame | Network:
     if _is(source, "networkx", "Graph"):
-        return Network(list(source.edges(data=True)), list(source), source.is_directed())
+        unread = [str(key) for _, attributes in source.nodes(data=True) for key in attributes]
+        return Network(list(source.edges(data=True)), list(source), source.is_directed(), unread)
     if sp.issparse(source):
         return sparse_matrix(source, name)
     if _is(source, "pandas", "DataFrame") or _is(source, "pandas", "Series"):
@@ -111,9 +126,11 @@ def sparse_matrix(matrix: Any, name: str) -> Matrix:
 
 
 def cell_text(value: Any) -> str:
-    """Return a cell as a CSV file would hold it."""
+    """Return a cell as a CSV file would hold it. A duration is its seconds."""
     if value is None or (isinstance(value, float | np.floating) and value != value):
         return ""
+    if isinstance(value, datetime.timedelta):
+        return str(value.total_seconds())
     return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
 
 
@@ -136,13 +153,17 @@ def _filled(frame: Frame, name: str) -> Frame:
 
 
 def _from_pandas(frame: Any) -> Frame:
+    if frame.index.nlevels > 1 and not len(frame.columns):
+        frame = frame.index.to_frame(index=False)
     columns = [series for _, series in frame.items()]
+    levels = frame.index.to_frame(index=False, allow_duplicates=True) if frame.index.nlevels > 1 else {}
     return Frame(
         list(map(str, frame.columns)),
         list(map(_column, columns)),
         frozenset(k for k, series in enumerate(columns) if series.dtype.name == "category"),
         _column(frame.index.to_flat_index().to_series()),
         ", ".join(str(name) for name in frame.index.names if name is not None),
+        [(heading if isinstance(heading, str) else "", _column(level)) for heading, level in levels.items()],
     )
 
 
@@ -153,6 +174,8 @@ def _column(values: Any) -> Array:
         values = np.where(values.isna(), None, values.astype(object))
     if isinstance(values, np.ma.MaskedArray):
         values = values.tolist()
+    if isinstance(values, np.ndarray) and values.dtype.kind == "m":
+        return values / np.timedelta64(1, "s")
     if isinstance(values, np.ndarray) and values.dtype.kind != "O":
         return values if values.dtype.kind in "biufc" else values.astype(str).astype(object)
     cells = np.fromiter(values, object, len(values))

@@ -38,20 +38,25 @@ def parse_parquet(data: bytes, name: str) -> Frame:
         categorical = [
             c["field_name"] for c in pandas.get("columns", []) if c["pandas_type"] == "categorical"
         ]
+        if len(indices) == table.num_columns > 1:
+            indices = []
         headings = [heading for heading in table.column_names if heading not in indices]
         if not headings or not table.num_rows:
             raise InputError(f"{name} holds no values; check the file.")
         pairs = zip(table.column_names, table.columns, strict=True)
         columns = [_values(column, pyarrow) for heading, column in pairs if heading not in indices]
         levels = [_values(table[key], pyarrow) for key in indices]
+    titles = ["" if key.startswith("__index_level_") else key for key in indices]
+    index = levels[0] if levels else None
     if len(levels) > 1:
-        levels = [np.fromiter(zip(*(level.tolist() for level in levels), strict=True), object)]
+        index = np.fromiter(zip(*(level.tolist() for level in levels), strict=True), object)
     return Frame(
         headings,
         columns,
         frozenset(k for k, heading in enumerate(headings) if heading in categorical),
-        levels[0] if levels else None,
-        ", ".join(key for key in indices if not key.startswith("__index_level_")),
+        index,
+        ", ".join(filter(None, titles)),
+        list(zip(titles, levels, strict=True)),
     )
 
 

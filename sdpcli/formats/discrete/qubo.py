@@ -1,8 +1,8 @@
-"""The coefficients of a QUBO or an Ising model: qbsolv's format, triples, or a matrix."""
+"""The coefficients of a QUBO or an Ising model: triples, a matrix, or a collection's or a solver's file."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,14 @@ from sdpcli.base.errors import InputError
 from sdpcli.base.memory import require_memory
 from sdpcli.base.text import counted, quoted
 from sdpcli.formats.content.load import read_content
-from sdpcli.formats.content.objects import is_path
-from sdpcli.formats.io.number_text import assume
-from sdpcli.formats.io.source import display_name
-from sdpcli.formats.tables.matrices import is_matrix_market, matrix_in, parse_matrix_market, read_matrix
-from sdpcli.formats.tables.read import Column, Table, parse_table
+from sdpcli.formats.content.objects import Frame, Worksheet, data_name
+from sdpcli.formats.discrete.coefficients import Coefficients
+from sdpcli.formats.discrete.quadratic_lp import parse_quadratic_lp
+from sdpcli.formats.instances import lp
+from sdpcli.formats.io.number_text import Words, assume
+from sdpcli.formats.io.numerals import parse_number
+from sdpcli.formats.tables.matrices import is_matrix_market, matrix_in, parse_matrix_market
+from sdpcli.formats.tables.read import Column, Table, frame_table, parse_table
 from sdpcli.formats.tables.sheets import Numbering
 
 LARGEST = 1e140
@@ -31,45 +34,63 @@ _COUNTS = re.compile(r"(?>[ \t]*(?:#.*)?\n)*+[ \t]*((\d{1,10})[ \t,;]+(\d{1,10})
 _TRIPLE = re.compile(r"\s*0 +1 +2 *\n")
 _ENDS = ("i", "j"), ("u", "v"), ("row", "col"), ("row", "column"), ("source", "target"), ("from", "to")
 _VALUES = ("q", "value", "weight", "coefficient", "coupling", "bias")
+_OFFSET = re.compile(
+    r"^[ \t]*(?:[#%]+|c\b)[ \t]*((?:objective[ _]?)?(?:offset|constant))"
+    r"[ \t]*[:=]?[ \t]*([-+.\d]\S*?)[ \t,;]*$",
+    re.I | re.M,
+)
+_COLLECTION = re.compile(r"\s*\d+[ \t]*\n\s*\d+[ \t]+\d+[ \t]*\n\s*\d+[ \t]+\d+[ \t]+\S+[ \t]*(?:\n|\Z)")
 _SPINS = re.compile(r"^#\s*vartype\s*[=:]\s*(spin|binary)", re.I | re.M)
-
-
-@dataclass(frozen=True, eq=False)
-class Coefficients:
-    """Entry k is the term `values[k]` times the variables `ends[k]`, or times one if they are the same.
-
-    `spins` is what the file says its variables are, and `maximize` its direction, if it says either.
-    `offset` is the objective's constant.
-    """
-
-    name: str
-    variables: list[str]
-    ends: Array
-    values: Array
-    spins: bool | None = None
-    offset: float = 0.0
-    maximize: bool | None = None
 
 
 def read_coefficients(source: Any, format: str | None = None, **reading: Any) -> Coefficients:
     """`source` is a path, a matrix, or a dictionary from pairs of variables to numbers."""
-    if isinstance(source, Mapping):
-        found = _from_dictionary(source)
-    elif is_path(source):
-        found = _from_file(source, format, reading)
-    else:
-        found = _from_matrix(read_matrix(source), "the matrix", getattr(source, "columns", None))
+    found = _from_dictionary(source) if isinstance(source, Mapping) else _from_source(source, format, reading)
     if not (usable := abs(found.values) <= LARGEST).all():
         first, second = (quoted(found.variables[k]) for k in found.ends[usable.argmin()])
         raise InputError(f"{found.name}: the term of {first} and {second} is missing or huge; give a number.")
     return found
 
 
-def _from_file(path: Any, format: str | None, reading: dict[str, Any]) -> Coefficients:
-    name, text = display_name(path), read_content(path, None, reading.get("sheet"))
-    if not isinstance(text, str):
-        stored = matrix_in(text, name, **{key: value for key, value in reading.items() if key != "sheet"})
-        return _from_matrix(stored.values, name, stored.columns)
+def _from_source(source: Any, format: str | None, reading: dict[str, Any]) -> Coefficients:
+    name, content = data_name(source), read_content(source, None, reading.get("sheet"))
+    header, decimal = reading.get("header"), reading.get("decimal")
+    if isinstance(content, str):
+        found = _from_text(content, name, format, header, decimal)
+        return replace(found, offset=found.offset + _offset(content, name))
+    if isinstance(content, Worksheet) and format != "matrix":
+        table = _by_headings(parse_table(content, name, header=header, decimal=decimal))
+        if format == "triples" or _is_triples(table):
+            return _triples(table)
+    if isinstance(content, Frame) and format != "matrix":
+        table = frame_table(replace(content.with_ends(), index=None), name, decimal)
+        named = _by_headings(table)
+        if format == "triples" or named is not table or (len(table.columns) == 3 and table.rows > 3):
+            return _triples(named)
+    if format == "triples" and isinstance(content, np.ndarray):
+        return _triples(frame_table(Frame([], list(content.T)), name))
+    stored = matrix_in(content, name, header=header, decimal=decimal)
+    return _from_matrix(stored.values, name, stored.columns)
+
+
+def _offset(text: str, name: str) -> float:
+    """Return the objective's constant, which QOBLIB and others give in a comment."""
+    stated = _OFFSET.findall(text)
+    if len(stated) > 1:
+        raise InputError(f"{name} has {len(stated)} comments that give the objective's constant; keep one.")
+    value = parse_number(stated[0][1], ".") if stated else 0.0
+    if value is None or abs(value) > LARGEST:
+        raise InputError(f"{name}: its constant, {quoted(stated[0][1])}, is huge or no number; correct it.")
+    return value
+
+
+def _from_text(
+    text: str, name: str, format: str | None, header: bool | None, decimal: str | None
+) -> Coefficients:
+    if format is None and lp.looks_like(text):
+        return parse_quadratic_lp(text, name)
+    if format in (None, "triples") and _COLLECTION.match(text):
+        return _or_library(text, name)
     if is_matrix_market(text):
         return _from_matrix(parse_matrix_market(text, name), name)
     if (program := _PROGRAM.search(text)) and format in (None, "qbsolv"):
@@ -85,10 +106,9 @@ def _from_file(path: Any, format: str | None, reading: dict[str, Any]) -> Coeffi
         text = text[: counts.start(1)] + text[counts.end(1) :]
     else:
         counts = None
-    header = reading.get("header")
     if header is None and (counts or _TRIPLE.match(text)):
         header = False  # pandas would have put commas into its header 0,1,2
-    table = parse_table(text, name, header=header, decimal=reading.get("decimal"))
+    table = parse_table(text, name, header=header, decimal=decimal)
     table = table if format == "matrix" else _by_headings(table)
     if format == "matrix" or (format is None and not (counts or declared) and not _is_triples(table)):
         labelled = len(table.columns) == table.rows + 1
@@ -106,6 +126,34 @@ def _from_file(path: Any, format: str | None, reading: dict[str, Any]) -> Coeffi
         )
     assume(f"{name}: each term counts once; if the file lists half of a symmetric matrix, give --symmetric.")
     return _numbered(found, int(counts[2]), first=int("0" not in found.variables))
+
+
+def _or_library(text: str, name: str) -> Coefficients:
+    """The number of problems, and for each its two counts and one triangle of a matrix to maximise over."""
+    words = Words(text, name, "the file was read as one of OR-Library's: correct it")
+    (problems,) = words.header("the number of problems", (1,))
+    starts, lengths = words.records(None, (2, 3), "line")
+    if len(heads := np.flatnonzero(lengths == 2)) != problems:
+        raise words.error(0, f"the problem count is {problems:,}, but the file has {len(heads):,}")
+    count, declared = words.whole(starts[0] + np.arange(2), 1, 2**31, "the count").tolist()
+    terms = starts[1 : heads[1] if problems > 1 else None]
+    if len(terms) != declared:
+        raise words.error(starts[0], f"the term count is {declared:,}, but {len(terms):,} follow")
+    if problems > 1:
+        assume(f"{name} holds {problems:,} problems, and the first is read; save another below a line '1'.")
+    require_memory(VARIABLE_BYTES * count, f"{name}: {counted(count, 'variable')}")
+    ends = words.whole(terms[:, None] + np.arange(2), 1, count, "variable") - 1
+    values = words.values[terms + 2]
+    # A pair that is listed one way round stands for its mirror image too.
+    lone = ~np.isin(ends @ [1, count], ends @ [count, 1])
+    return Coefficients(
+        name,
+        list(map(str, range(1, count + 1))),
+        np.r_[ends, ends[lone, ::-1]],
+        np.r_[values, values[lone]],
+        spins=False,
+        maximize=True,
+    )
 
 
 def _qbsolv(text: str, program: re.Match[str], name: str) -> Coefficients:
@@ -170,7 +218,8 @@ def _triples(table: Table) -> Coefficients:
         )
     numbering, ends = Numbering(), []
     for column in table.columns[:2]:
-        values = column.values if column.levels else _numbers(column, table.name)
+        column = column.as_category() if column.fault else column  # names such as 1, 2 and slack
+        values = column.values
         if (odd := ~(values % 1 == 0)).any():
             raise InputError(
                 f"{table.name}, term {odd.argmax() + 1} names no variable; give a name or a whole number."

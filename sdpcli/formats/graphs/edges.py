@@ -58,7 +58,6 @@ class EdgeList(NamedTuple):
     ends: Array  # (m, 2), positions in `vertices`
     weights: Array | None
     origin: str | None = None  # where the weights are from, for the user
-    aside: str = ""  # a choice that is too usual for a warning
     mirrored: bool = False  # whether the format is expected to list both directions
     are_poses: bool = False  # whether the vertices are those of a trajectory
 
@@ -81,6 +80,22 @@ def edge_list(
 def numbered_vertices(count: int, name: str, first: int = 1) -> list[str]:
     require_memory(VERTEX_BYTES * count, f"{name}: a graph of {count:,} vertices")
     return list(map(str, range(first, first + count)))
+
+
+def with_ends_from_index(frame: Frame, name: str) -> Frame:
+    """Make columns of an index of several parts, if those are the ends of the edges."""
+    if len(frame.index_levels) < 2 or is_named_header(frame.headings):
+        return frame
+    whole = frame.with_ends()
+    if is_named_header(whole.headings):
+        return whole
+    has_ends = len(frame.columns) > 1 and not any(
+        c.dtype.kind == "f" and (c % 1 > 0).any() for c in frame.columns[:2]
+    )
+    if has_ends and " ".join(whole.headings[:2]).lower() not in _PAIRS:
+        assume(f"{name}: the index is left out; if it holds the ends, call its parts source and target.")
+        return frame
+    return Frame(["source", "target", *whole.headings[2:]], whole.columns)
 
 
 def frame_edges(frame: Frame, name: str, weight: str | None, weighted: bool) -> EdgeList:
@@ -138,32 +153,27 @@ def parse_edge_list(sheet: Sheet, header: bool | None, weight: str | None, weigh
     values = np.concatenate(weights) if weights else None
     pairs = np.concatenate(ends)
     sheet.account_for_comments()
-    aside = _doubt_first_edge(sheet, body[0], pairs) if header is None and not heading else ""
-    return edge_list(list(numbering), pairs, values, name, _column_name(heading, at))._replace(aside=aside)
+    if header is None and not heading:
+        _doubt_first_edge(sheet, body[0], pairs)
+    return edge_list(list(numbering), pairs, values, name, _column_name(heading, at))
 
 
-def _doubt_first_edge(sheet: Sheet, row: Row, pairs: Array) -> str:
-    """Warn of a first line that is read as an edge, but could be a header; or return a milder remark."""
+def _doubt_first_edge(sheet: Sheet, row: Row, pairs: Array) -> None:
+    """Warn of a first line that is read as an edge, but could be a header."""
     cells = list(filter(None, row))
-    recurs = [bool((pairs[1:] == end).any()) for end in pairs[0]]
     if is_counting(cells):
-        # With spaces, such a line is nearly always an edge: people and networkx begin lists so.
-        unlike = len(cells) > 2 and all("." in other[-1] for _, other in sheet.sample[1:])
-        doubtful = (
-            len(pairs) > 1
-            and not sheet.is_comment(sheet.sample[0][1])
-            and (sheet.separator != " " or not recurs[0] or unlike)
-        )
+        is_first = not sheet.is_comment(sheet.sample[0][1])
+        doubtful = len(pairs) > 1 and is_first and len(cells) >= sheet.width - (sheet.separator != " ")
     else:
-        doubtful = len(pairs) > 3 and not any(recurs) and not any(map(is_number, cells))
+        doubtful = (
+            len(pairs) > 3 and not np.isin(pairs[0], pairs[1:]).any() and not any(map(is_number, cells))
+        )
     if doubtful:
         kind = "the header that pandas writes" if is_counting(cells) else "a header"
         assume(
             f"{sheet.name}: {quoted(sheet.separator.replace(chr(9), ' ').join(cells))} is read as an edge; "
-            f"if it is {kind}, give --header."
+            f"if it is {kind}, give --header, and if not, --no-header."
         )
-    mild = is_counting(cells) and not doubtful and sheet.sample[0][0] == 1 and sheet.sample[0][1] == row
-    return f", with {quoted(' '.join(cells))} as an edge and no header" if mild else ""
 
 
 def is_named_header(cells: Row) -> bool:

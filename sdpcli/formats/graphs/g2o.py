@@ -62,9 +62,10 @@ def parse_g2o(text: str, how: Reading) -> EdgeList:
 
 
 def consecutive(poses: list[str], ends: Array) -> Array:
-    """Mark the edges between poses whose numbers differ by one."""
-    numbers = np.array(list(map(int, poses)), object)
-    return np.asarray(abs(numbers[ends[:, 0]] - numbers[ends[:, 1]]) == 1, bool)
+    """Mark the edges from a pose to the next that exists. `poses` are in order, and may skip numbers."""
+    robots = np.array([int(pose) >> 56 for pose in poses])  # GTSAM keeps a trajectory's letter in this byte
+    first, second = ends.T
+    return np.asarray((abs(first - second) == 1) & (robots[first] == robots[second]))
 
 
 def _weights(tag: str, rows: list[tuple[int, list[str]]], name: str, translation: bool) -> Array:
@@ -77,7 +78,9 @@ def _weights(tag: str, rows: list[tuple[int, list[str]]], name: str, translation
     length = 2 + measured + len(upper[0])
     require(np.array([len(words) == length for _, words in rows]), f"{tag} needs {length} numbers")
     cells = [word for _, words in rows for word in words]
-    values = plain_floats(cells, "".join(cells)).reshape(-1, length)
+    if "," in (joined := "".join(cells)):  # g2o writes numbers in the user's locale
+        cells = [word.replace(",", ".") for word in cells]
+    values = plain_floats(cells, joined).reshape(-1, length)
     require(abs(values).max(axis=1) < 1e150, "a word is not a finite number")
     information = np.zeros((len(rows), order, order))
     information[:, upper[0], upper[1]] = information[:, upper[1], upper[0]] = values[:, 2 + measured :]

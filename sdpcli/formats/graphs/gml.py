@@ -47,10 +47,13 @@ def _network(text: str, name: str) -> Network:
     if len(graphs) != 1 or not isinstance(graph := graphs[0], list):
         raise InputError(f"{name} must hold one 'graph [ ... ]'; correct it, or give another --format.")
     labels: dict[str, str] = {}
+    unread = []
     for node, position in records("node", "id"):
         if node["id"] in labels:
             raise error(position, f"a second node has the id {quoted(node['id'])}")
-        labels[node["id"]] = node.get("label") or node.get("name") or node["id"]
+        naming = next((key for key in ("label", "name") if node.get(key)), "id")
+        labels[node["id"]] = node[naming]
+        unread += [key for key, value in node.items() if value not in ("", node[naming])]
     if len(set(labels.values())) < len(labels):
         assume(f"{name}: some nodes share a label, so all are called by their ids.")
         labels = {node: node for node in labels}
@@ -62,7 +65,7 @@ def _network(text: str, name: str) -> Network:
         edges.append((labels[ends[0]], labels[ends[1]], edge))
     if odd := [key for key, value, _ in graph if key not in ("node", "edge") and isinstance(value, list)]:
         assume(f"{name}: skipped {quoted(odd[0])}, which is neither a node nor an edge.")
-    return Network(edges, list(labels.values()), _record(graph).get("directed") == "1")
+    return Network(edges, list(labels.values()), _record(graph).get("directed") == "1", unread)
 
 
 def _record(entries: Entries) -> dict[str, str]:

@@ -14,6 +14,9 @@ from sdpcli.formats.io import limits
 from sdpcli.formats.io.number_text import assume
 
 _ROOT = re.compile(r"<(?:\w+:|!DOCTYPE\s+)?graphml\b")
+_DRAWN = "\0label"
+"""The key for the label that yEd draws on a node or an edge. No XML holds this character."""
+
 _SERIAL = re.compile(r"n[0-9]+")
 
 
@@ -52,22 +55,33 @@ class _Document:
     def network(self) -> Network:
         if self._nested:
             assume(f"{self.name} has graphs inside vertices; they are read as one graph.")
-        titles = {key: about["attr.name"] for key, about in self._keys.items() if "attr.name" in about}
-        defaults = {
-            titles[key]: about["default"]
-            for key, about in self._keys.items()
-            if key in titles and "default" in about and about.get("for", "all") in ("edge", "all")
-        }
-        drawing = {key for key, about in self._keys.items() if "yfiles.type" in about}
-
-        def titled(data: dict[str, str]) -> dict[str, str]:
-            return {titles.get(key, key): value for key, value in data.items() if key not in drawing}
-
-        names = _names({node: titled(data) for node, data in self._nodes.items()})
+        nodes = dict(zip(self._nodes, self._attributes("node", list(self._nodes.values())), strict=True))
+        names = _names(nodes)
+        unread = [key for node, data in nodes.items() for key in data if data[key] not in ("", names[node])]
         if lost := [end for edge in self._edges for end in edge[:2] if end not in names]:
             raise InputError(f"{self.name} has an edge at {quoted(lost[0])}, but no such node; add the node.")
-        edges = [(names[tail], names[head], defaults | titled(data)) for tail, head, data in self._edges]
-        return Network(edges, list(names.values()), self._directed)
+        attributes = self._attributes("edge", [data for _, _, data in self._edges])
+        edges = [
+            (names[tail], names[head], data)
+            for (tail, head, _), data in zip(self._edges, attributes, strict=True)
+        ]
+        return Network(edges, list(names.values()), self._directed, unread)
+
+    def _attributes(self, kind: str, items: list[dict[str, str]]) -> list[dict[str, str]]:
+        """Return the data of each node or edge under the keys' names, with their defaults."""
+        titles = {key: about.get("attr.name", key) for key, about in self._keys.items()}
+        drawing = {key for key, about in self._keys.items() if "yfiles.type" in about}
+        defaults = {
+            key: about["default"]
+            for key, about in self._keys.items()
+            if about.get("default") and about.get("for", "all") in (kind, "all")
+        }
+        items = [defaults | data for data in items]
+        # What is written beside an edge is taken for its weight only if the edge has nothing else.
+        filled = {key for data in items for key in data if data[key]} - drawing
+        is_weight = kind == "edge" and filled == {_DRAWN}
+        titles[_DRAWN] = "drawn label" if is_weight or "label" in map(titles.get, filled) else "label"
+        return [{titles.get(key, key): data[key] for key in data if key not in drawing} for data in items]
 
     def _error(self, complaint: str) -> InputError:
         return InputError(f"{self.name}, line {self.parser.CurrentLineNumber}: {complaint}.")
@@ -91,6 +105,12 @@ class _Document:
                 return self._nodes.setdefault(attributes["id"], {})
             case ("edge" | "node", "data") | ("key", "default") if isinstance(owner, dict):
                 return owner, attributes["key"] if tag == "data" else tag, []
+            case _, "NodeLabel" | "EdgeLabel":
+                owners = [
+                    data for above, data in self._open if above in ("node", "edge") and data is not None
+                ]
+                if owners and not owners[-1].get(_DRAWN):
+                    return owners[-1], _DRAWN, []
             case "graphml", "key":
                 return self._keys.setdefault(attributes["id"], attributes)
             case _, "graph":
@@ -117,7 +137,7 @@ class _Document:
 
 def _names(nodes: dict[str, dict[str, str]]) -> dict[str, str]:
     """Return what each node is called: its id, unless the ids are n0, n1, ... and it has a better name."""
-    for key in ("name", "label") if all(map(_SERIAL.fullmatch, nodes)) else ():
+    for key in ("name", "label", "drawn label") if all(map(_SERIAL.fullmatch, nodes)) else ():
         names = {node: data.get(key, "") for node, data in nodes.items()}
         if len(set(names.values()) - {""}) == len(nodes):
             return names

@@ -57,6 +57,8 @@ def network_edges(network: Network, name: str, weight: str | None, weighted: boo
         raise InputError(f"{name} has a vertex without a name; name it, or drop its edges.")
     if network.directed:
         assume(f"{name} is directed; the directions are dropped.")
+    if unread := [key for key in dict.fromkeys(network.unread) if key != "id"]:
+        assume(f"{name}: left out the vertices' {listed(unread)}; only edges have weights.")
     keys = dict.fromkeys(chain.from_iterable(edge[2] for edge in network.edges)) if weighted else {}
     cells = {str(key): [cell_text(edge[2].get(key)) for edge in network.edges] for key in keys}
     chosen = choose_attribute(cells, name, weight) if weighted else None

@@ -22,6 +22,7 @@ from sdpcli.formats.graphs.edges import (
     frame_edges,
     no_weights,
     parse_edge_list,
+    with_ends_from_index,
 )
 from sdpcli.formats.graphs.g2o import consecutive
 from sdpcli.formats.graphs.networks import network_edges, without_dicts
@@ -101,7 +102,7 @@ def read_graph(
     graph = _simple(listed, name, repeats)
     sizes = f"{counted(len(graph.vertices), 'vertex', 'vertices')}, {counted(len(graph.ends), 'edge')}"
     origin = f"weights from {listed.origin or 'the file'}" if listed.weights is not None else "no weights"
-    acknowledge(name, f"{sizes}, {origin}{listed.aside}")
+    acknowledge(name, f"{sizes}, {origin}")
     return replace(graph, odometry=consecutive(graph.vertices, graph.ends)) if listed.are_poses else graph
 
 
@@ -129,6 +130,8 @@ def _parse(content: Content, how: Reading) -> EdgeList:
         return matrix_edges(content, how.name)
     if not isinstance(content, Frame):
         content = Frame([], list(content.T))
+    if how.format != "adjacency":
+        content = with_ends_from_index(content, how.name)
     if how.may_be_matrix and (matrix := frame_adjacency(content, how.name, how.format == "adjacency")):
         return matrix
     return frame_edges(content, how.name, how.weight, how.weighted)

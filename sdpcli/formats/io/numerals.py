@@ -10,7 +10,13 @@ from sdpcli.base.arrays import Array
 
 _BLANKS = ("", "?", "-", "--", ".", "\u2013", "\u2014", "\\n")
 _ABSENCES = ("na", "n/a", "n.a.", "nan", "null", "none", "missing", "<na>")
-_SPREADSHEET_ERRORS = ("#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#null!")
+_SPREADSHEET_ERRORS = (
+    *("#n/a", "#na", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"),
+    *("#spill!", "#calc!", "#field!", "#blocked!", "#connect!", "#busy!", "#unknown!", "#error!"),
+    *("#nv", "#wert!", "#zahl!", "#bezug!"),  # German
+    *("#valeur!", "#nombre!", "#nom?", "#nul!"),  # French
+    *("#n/d", "#\u00a1div/0!", "#\u00a1valor!", "#\u00a1num!", "#\u00a1ref!", "#\u00bfnombre?"),  # Spanish
+)
 MISSING = frozenset(_BLANKS + _ABSENCES + _SPREADSHEET_ERRORS)
 
 _UNITS = "$\u20ac\u00a3\u00a5%"

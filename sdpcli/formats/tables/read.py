@@ -206,7 +206,8 @@ def _find_header(sheet: Sheet, header: bool | None) -> tuple[Row, int]:
         return 2 * sum(map(is_number, cells)) >= len(cells)
 
     full = [(at, row) for at, row in rows if not is_title(row) or (not row[0].strip() and len(row) == 2)]
-    start, first = next(((at, row) for at, row in full if is_data(row)), full[0])
+    start = next((at for at, row in full if is_data(row)), full[0][0])
+    start, first = _with_text_levels(full, start, numeric, fullest)
     above = [row for at, row in full if at < start]
     if sheet.width == 1:
         above = above[-1:]
@@ -228,6 +229,39 @@ def _find_header(sheet: Sheet, header: bool | None) -> tuple[Row, int]:
     while start < len(sheet.sample) and sheet.is_comment(sheet.sample[start][1]):
         start += 1
     return heading, start
+
+
+def _with_text_levels(
+    rows: list[tuple[int, Row]], start: int, numeric: list[int], fullest: int
+) -> tuple[int, Row]:
+    """Return the first row of data, given the first that has its numbers, at `start`.
+
+    Rows just above that may have a level such as "control" in their place. Unlike a header or a row of units,
+    they share cells with other rows, or lie below a header and fill a column of text.
+    """
+    position = [at for at, _ in rows].index(start)
+    table = [[cell.strip() for cell in row] for _, row in rows]
+    top = next((row for row in table if _filled(row) >= fullest), [])
+    while position and _filled(row := table[position - 1]) >= fullest and len(row) == len(table[position]):
+        words = {k for k in numeric if k < len(row) and not is_missing(row[k]) and not is_number(row[k])}
+        shared = _shared_cells(row, [other for other in table if other is not row and other != top])
+        has_label = any(k not in numeric and cell[:1].isalnum() for k, cell in enumerate(row))
+        if row is top:
+            is_data = bool(words) and words <= shared
+        elif like_top := _shared_cells(row, [top]):
+            is_data = bool(words) and words <= shared | like_top and row != top
+        else:
+            is_data = bool(shared) or (has_label and len(words) == 1)
+        if not is_data:
+            break
+        position -= 1
+    return rows[position]
+
+
+def _shared_cells(row: Row, others: list[Row]) -> set[int]:
+    """Return the columns in which one of the `others` has the same cell as `row`."""
+    alike = [other for other in others if len(other) == len(row)]
+    return {k for other in alike for k, cell in enumerate(row) if cell and cell == other[k]}
 
 
 def _looks_like_header(sheet: Sheet, row: Row, below: list[Row], numeric: list[int]) -> bool:

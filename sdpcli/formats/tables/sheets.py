@@ -87,6 +87,8 @@ class Sheet:
             cells = [bare, *row[1:]] if bare or self.separator != " " else row[1:]
             preamble = line < top and not row[0].strip()[1:2].strip("#%/ ") and not self._has_labels
             skipped = self.is_comment(row)
+            if self.separator != " " and any(map(is_number, cells[1:])):
+                cells[0] = ""  # the others show it to be a row, whatever this holds
             if not preamble and self._is_like_data(cells) and (skipped or not bare.isdigit()):
                 doubtful[skipped].append(line)
         for skipped, message in _DOUBTS.items():

@@ -1,6 +1,7 @@
 """Read a file in the CPLEX LP format as the program that it states."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -45,11 +46,36 @@ _GRAMMARS = {
 }
 
 
+class Statement(NamedTuple):
+    """A linear model as the file states it."""
+
+    matrix: Matrix
+    rows: Limits
+    columns: Limits
+    costs: Array
+    offset: float
+    is_integer: Array
+
+
 def parse_lp(text: str, name: str) -> Program:
     """Return the program in a file's text, with its integers relaxed. Messages call the file `name`."""
     require_memory(40 * len(text), f"reading {name}")
     report = Report(name)
     file = outline(text, report)
+    stated = statement(file, report)
+    return linear.program(
+        report,
+        stated.matrix,
+        stated.rows,
+        stated.columns,
+        costs=stated.costs,
+        offset=stated.offset,
+        maximise=file.maximise,
+        integers=int(stated.is_integer.sum()),
+    )
+
+
+def statement(file: Outline, report: Report) -> Statement:
     parts = {kind: _tokens(file, kind, report) for kind in _GRAMMARS}
     index = _variables(file, parts, report)
     objective = parts["objective"]
@@ -62,16 +88,10 @@ def parse_lp(text: str, name: str) -> Program:
     integers, binaries = (looked_up(parts[kind].word, index) for kind in ("integers", "binaries"))
     bounds.lower[binaries] = np.maximum(bounds.lower[binaries], 0.0)
     bounds.upper[binaries] = np.minimum(bounds.upper[binaries], 1.0)
-    return linear.program(
-        report,
-        matrix,
-        rows,
-        bounds,
-        costs=np.bincount(columns, values, len(index)).astype(float),
-        offset=sum(objective.value[constants].tolist(), 0.0),
-        maximise=file.maximise,
-        integers=len(np.union1d(integers, binaries)),
-    )
+    costs = np.bincount(columns, values, len(index)).astype(float)
+    offset = sum(objective.value[constants].tolist(), 0.0)
+    is_integer = np.isin(np.arange(len(index)), np.r_[integers, binaries])
+    return Statement(matrix, rows, bounds, costs, offset, is_integer)
 
 
 def _tokens(file: Outline, kind: str, report: Report) -> Tokens:

@@ -16,14 +16,15 @@ _NEWLINE = ord("\n")
 
 # A possessive group is written (?>...), since (?:...) can take too much before Python 3.11.5.
 _LETTER = r"[^\s+\-<>=:\[\]*^]"
-_NAME = rf"[^\s0-9.,+\-<>=:\[\]*^]{_LETTER}*+(?>\[[^\s\[\]]*+\]{_LETTER}*+)*+"
-_NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?>[eE][+-]?[0-9]++)?+"
+NAME_PATTERN = rf"[^\s0-9.,+\-<>=:\[\]*^]{_LETTER}*+(?>\[[^\s\[\]]*+\]{_LETTER}*+)*+"
+NUMBER_PATTERN = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?>[eE][+-]?[0-9]++)?+"
 _INFINITY = rf"(?i:inf(?:inity)?)(?!{_LETTER}|\[)"
 _NEW_LINE = r"\n(?:[ \t]*+[^\s:]++[ \t]*+:)?"  # with the label that begins it, which may be any word
 _TOKEN = re.compile(
-    rf"[^\S\n]*+({_NAME}(?:[ \t]*+:)?|[+-]?{_NUMBER}|[+-]{_INFINITY}|{_NEW_LINE}|[<>]=|=[<>]|\S)"
+    rf"[^\S\n]*+({NAME_PATTERN}(?:[ \t]*+:)?|[+-]?{NUMBER_PATTERN}"
+    rf"|[+-]{_INFINITY}|{_NEW_LINE}|[<>]=|=[<>]|\S)"
 )
-_JOINED = re.compile(rf"(?<!\S)[+-]?(?:{_NUMBER}{_NAME}|{_NAME}[+-])[^\s<>=:]*+(?!\S)")
+_JOINED = re.compile(rf"(?<!\S)[+-]?(?:{NUMBER_PATTERN}{NAME_PATTERN}|{NAME_PATTERN}[+-])[^\s<>=:]*+(?!\S)")
 _NONLINEAR = re.compile(r"(?<!\S)[\[^]|- >")
 
 
@@ -61,7 +62,8 @@ class Tokens:
             at = min(match.end(), len(self.kind) - 1)
             near = " ".join(word.strip() for word in self.word[max(at - 2, 0) : at + 2])
             if _NONLINEAR.search(near):
-                raise report.error(self.line[at], f"{quoted(near, 60)} is not linear; use a general solver")
+                remedy = "use a general solver, or for a QUBO `sdpcli solve qubo`"
+                raise report.error(self.line[at], f"{quoted(near, 60)} is not linear; {remedy}")
             raise report.error(self.line[at], f"{quoted(near, 60)} cannot be read; write {wanted}")
 
 
