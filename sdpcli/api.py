@@ -63,6 +63,7 @@ def read(
     from sdpcli.formats.instances.files import read_instance
     from sdpcli.instances import public
 
+    _require(path, "the path")
     return public(read_instance(path, format=format, nonnegative=nonnegative, embed=embed))
 
 
@@ -70,6 +71,7 @@ def read_certificate(path: PathName) -> Certificate:
     """Read a certificate. Only `verify` checks its claims."""
     from sdpcli.formats.certificates import files as certificates
 
+    _require(path, "the path")
     return certificates.read_certificate(path)
 
 
@@ -78,6 +80,9 @@ def write(item: Instance | Certificate, path: PathName, *, format: str | None = 
 
     An instance's `format` is "hdf5", "sdpa" or "mps", and follows the file's name unless given.
     """
+    _require(path, "the path")
+    if not isinstance(item, Instance | Certificate):
+        raise InputError(f"the item to write is {_described(item)}; give an Instance or a Certificate")
     if isinstance(item, Certificate):
         from sdpcli.formats.certificates.files import write_certificate
 
@@ -133,6 +138,7 @@ def width(
     from sdpcli.model.program import Program
     from sdpcli.solver.width import measure
 
+    _require(instance, "the instance", Instance)
     data = (
         instance
         if isinstance(instance, Instance)
@@ -164,6 +170,9 @@ def verify_and_read(
     from sdpcli.verify.verdict import rejection
     from sdpcli.verifying import verified
 
+    _require(certificate, "the certificate", Certificate)
+    if instance is not None:
+        _require(instance, "the instance", Instance)
     try:
         path = None if isinstance(certificate, Certificate) else certificate
         claims = certificate if isinstance(certificate, Certificate) else read_certificate(certificate)
@@ -230,8 +239,29 @@ def _answer(
     scheduler: str | None = None,
     **options: Any,
 ) -> Certificate:
+    _require(instance, "the instance", Instance)
+    if start is not None:
+        _require(start, "start", Certificate)
     hooks = Hooks(**{key: options.pop(key) for key in ("progress", "checkpoint", "cancel") if key in options})
     settings = Settings(**options)
     earlier = start if start is None or isinstance(start, Certificate) else read_certificate(start)
     with opened(instance, settings, hooks, scheduler=scheduler) as ready:
         return solve(ready, settings, hooks, earlier)
+
+
+def _require(value: Any, role: str, kind: type | None = None) -> None:
+    """Refuse what is neither a path nor of this `kind`, and say where one comes from."""
+    if isinstance(value, str | os.PathLike) or (kind is not None and isinstance(value, kind)):
+        return
+    remedy = "give the name of a file, as a str or a Path"
+    if kind is Instance:
+        remedy = "give an Instance or its path. sdpcli.from_arrays and sdpcli.problems make one from data"
+    elif kind is Certificate:
+        remedy = "give the Certificate that optimize or decide returns, or its path"
+        if hasattr(value, "__len__"):
+            remedy += ". A bare x claims nothing; to try one, use dataclasses.replace(certificate, x=x)"
+    raise InputError(f"{role} is {_described(value)}; {remedy}")
+
+
+def _described(value: Any) -> str:
+    return "None" if value is None else f"of type {type(value).__name__}"

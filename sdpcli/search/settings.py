@@ -1,13 +1,24 @@
 """What a solve is asked to do, checked once. Importing this loads no numerical library."""
 
 import math
+import numbers
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from sdpcli.base.errors import InputError
+from sdpcli.base.text import quoted
 
 METHODS = ("auto", "paper")
 ORACLES = ("auto", "exact", "polynomial", "rational")
+
+_NUMBERS = {
+    "eps": float,
+    "mu": float,
+    "time_limit": float,
+    "max_iterations": int,
+    "seed": int,
+    "threads": int,
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +36,10 @@ class Settings:
     threads: int | None = None
 
     def __post_init__(self) -> None:
+        for name, kind in _NUMBERS.items():
+            value = getattr(self, name)
+            if value is not None or getattr(Settings, name) is not None:
+                object.__setattr__(self, name, _plain(value, kind, name))
         if not 0 < self.eps < 1:
             raise InputError(f"eps is {self.eps:g}; give a value between 0 and 1, such as 0.05")
         if not 0 < self.mu < math.inf:
@@ -43,3 +58,12 @@ class Settings:
             raise InputError(f"the seed is {self.seed}; give a whole number from 0")
         if self.threads is not None and self.threads < 1:
             raise InputError(f"threads is {self.threads}; give 1 or more")
+
+
+def _plain(value: Any, kind: type, name: str) -> Any:
+    """Return Python's own int or float. NumPy's would carry its precision into the solve, and is not JSON."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if not isinstance(value, numbers.Real) or (kind is int and value % 1 != 0):
+        raise InputError(f"{name} is {quoted(value)}; give a {'whole ' * (kind is int)}number")
+    return kind(value)

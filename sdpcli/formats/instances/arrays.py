@@ -1,6 +1,6 @@
 """Instances from arrays in memory: the shorthand, or blocks that are described by dictionaries."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -42,6 +42,10 @@ def _block(given: Mapping[str, Any], side: int) -> Block:
         raise InputError(f"{name} has the key {unknown[0]!a}; the keys are {', '.join(KEYS)}.")
     if ("matrices" in given) == ("factors" in given) or ("owner" in given and "matrices" in given):
         raise InputError(f"{name} needs either `matrices`, or `factors` with or without their `owner`.")
+    count = None
+    if isinstance(factors := given.get("factors"), list | tuple) and given.get("owner") is None:
+        given = {**given, **_stacked(factors, name)}
+        count = len(factors)
     arrays = {
         key: shorthand.as_array(value, f"`{key}` in {name}")
         for key, value in given.items()
@@ -52,7 +56,7 @@ def _block(given: Mapping[str, Any], side: int) -> Block:
         shape = (len(array), *array[0].shape) if isinstance(array, list) else array.shape
         block = shorthand.block_of(array, shorthand.axes_of(shape, side, lambda *_: np.zeros(())))
     else:
-        block = _factored(arrays.get("factors"), arrays.get("owner"), name)
+        block = _factored(arrays.get("factors"), arrays.get("owner"), count, name)
     bound, ignore = arrays.get("bound"), arrays.get("ignore")
     if isinstance(bound, list) or isinstance(ignore, list):
         raise InputError(f"{name} has a list of sparse matrices as its `bound` or `ignore`; give one array.")
@@ -61,10 +65,26 @@ def _block(given: Mapping[str, Any], side: int) -> Block:
     return replace(block, bound=bound, ignore=ignore, limit=limit, mean=mean)
 
 
-def _factored(vectors: Any, owner: Any, name: str) -> FactoredBlock:
+def _stacked(factors: Sequence[Any], name: str) -> dict[str, Any]:
+    """Return the `factors` and their `owner`, given an r x n array for each variable, of any rank r."""
+    place = f"`factors` in {name}"
+    parts = [shorthand.as_array(factor, place) for factor in factors]
+    if any(isinstance(part, list) or part.ndim not in (1, 2) for part in parts):
+        raise InputError(f"{place} must hold a vector, or an r x n array of them, for each variable.")
+    if len(sizes := {part.shape[-1] for part in parts if part.shape != (0,)}) != 1 or 0 in sizes:
+        found = " and ".join(map(str, sorted(sizes))) or "0"
+        raise InputError(f"{place} has vectors of length {found}; give them one length, as the rows of each.")
+    (size,) = sizes
+    parts = [part if part.ndim == 2 else part.reshape(-1, size) for part in parts]
+    is_sparse = any(map(sp.issparse, parts))
+    vectors = sp.vstack(list(map(sp.csr_array, parts))) if is_sparse else np.concatenate(parts)
+    return {"factors": vectors, "owner": np.repeat(np.arange(len(parts)), [part.shape[0] for part in parts])}
+
+
+def _factored(vectors: Any, owner: Any, count: int | None, name: str) -> FactoredBlock:
     if getattr(vectors, "ndim", 0) == 3 and owner is None:
         count, rank, size = vectors.shape
         return FactoredBlock(vectors.reshape(-1, size), np.repeat(np.arange(count), rank), count)
     if getattr(vectors, "ndim", 0) != 2:
         raise InputError(f"`factors` in {name} must be m x n, with a vector in each row, or d x r x n.")
-    return FactoredBlock(sp.csr_array(vectors) if sp.issparse(vectors) else vectors, owner)
+    return FactoredBlock(sp.csr_array(vectors) if sp.issparse(vectors) else vectors, owner, count)
