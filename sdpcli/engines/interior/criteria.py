@@ -76,6 +76,8 @@ class Least(Criterion):
         cone = cone_of(block)
         assert isinstance(cone, MatrixCone)
         least = float(la.eigvalsh(cone.combine(x), cone.bound, subset_by_index=[0, 0], check_finite=False)[0])
+        if not least > 0:
+            raise np.linalg.LinAlgError
         level = least * (1 - inside)
         cone.start(x, 1.0, -level)
         cone.centre(inside / block.size)
