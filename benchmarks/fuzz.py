@@ -28,6 +28,7 @@ from sdpcli.base.errors import InputError, InputWarning
 from sdpcli.base.text import printable
 from sdpcli.formats.certificates.files import find_instance, read_certificate
 from sdpcli.formats.discrete.orlib import read_orlib
+from sdpcli.formats.discrete.qubo import read_coefficients
 from sdpcli.formats.graphs.read import read_graph
 from sdpcli.formats.instances.files import read_instance
 from sdpcli.formats.instances.hdf5 import StreamedInstance
@@ -93,6 +94,7 @@ TARGETS = {
     "tables": Target(read_table, lambda: samples.TABLES + samples.npy(), TEXT),
     "matrices": Target(read_matrix, lambda: samples.MATRIX_MARKET + samples.TABLES[2:] + samples.npy(), TEXT),
     "orlib": Target(read_orlib, lambda: samples.ORLIB, TEXT),
+    "qubo": Target(read_coefficients, lambda: samples.QUBO, TEXT),
     "graphml": Target(read_graph, SAMPLES["graphml"], TEXT),
     "gml": Target(read_graph, SAMPLES["gml"], TEXT),
     "g2o": Target(read_graph, SAMPLES["g2o"], TEXT),

@@ -71,7 +71,6 @@ def read_certificate(path: PathName) -> Certificate:
     """Read a certificate. Only `verify` checks its claims."""
     from sdpcli.formats.certificates import files as certificates
 
-    _require(path, "the path")
     return certificates.read_certificate(path)
 
 

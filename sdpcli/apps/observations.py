@@ -103,7 +103,7 @@ def observations(
 
 def find(name: str, columns: list[Column], word: str) -> Column:
     """Return the column of the table `name` that has this name, in any case, or this number."""
-    word = " ".join(word.split())
+    word = " ".join(str(word).split())
     for same in (str.__eq__, lambda a, b: a.casefold() == b.casefold()):
         if found := [column for column in columns if same(column.name, word)]:
             return found[0]

@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 import sdpcli
+from sdpcli.formats.graphs.read import read_graph
 
 EDGES = [[1, 1, 0], [0, 1, 1], [1, 0, 1]]
 
@@ -28,7 +29,8 @@ def cover():
         (lambda cover: sdpcli.decide(None), "instance is None"),
         (lambda cover: sdpcli.width(EDGES), "from_arrays"),
         (lambda cover: sdpcli.read(0), "name of a file"),
-        (lambda cover: sdpcli.read_certificate({}), "name of a file"),
+        (lambda cover: sdpcli.read_certificate({}), "certificate is of type dict"),
+        (lambda cover: sdpcli.answer(np.ones(3), cover), "certificate is of type ndarray"),
         (lambda cover: sdpcli.write("cover.h5", cover), "path is of type Instance"),
         (lambda cover: sdpcli.write(np.ones(3), "x.json"), "give an Instance or a Certificate"),
         (lambda cover: sdpcli.optimize(cover, "0.1"), "eps is '0.1'; give a number"),
@@ -73,3 +75,10 @@ def test_factors_of_unequal_rank(form):
 def test_factors_of_unequal_length():
     with pytest.raises(sdpcli.InputError, match="length 2 and 3; give them one length"):
         sdpcli.from_arrays([1, 1], {"factors": [np.ones((1, 3)), np.ones((3, 2))]})
+
+
+def test_columns_by_number():
+    rows = [(0, 1, 2, 3), (1, 2, 4, 5), (2, 5, 1, 1)]
+    assert read_graph(rows, weight=np.int64(4)).weights.tolist() == [3, 5, 1]
+    points = np.array([[7, 0, 0], [8, 1, 0], [9, 0, 1]])
+    assert list(sdpcli.problems.ellipsoid(points, label=np.int64(1)).labels) == ["7", "8", "9"]

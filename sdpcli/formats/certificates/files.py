@@ -1,6 +1,7 @@
 """The JSON certificate, as formats/certificate.md specifies it. Only its form is checked here."""
 
 import math
+import os
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, get_args
@@ -8,7 +9,7 @@ from typing import Any, get_args
 import numpy as np
 
 from sdpcli.base.arrays import Array
-from sdpcli.base.errors import CertificateError
+from sdpcli.base.errors import CertificateError, InputError
 from sdpcli.formats.certificates.instance_link import decode_source, encode_source, find_instance, seen_from
 from sdpcli.formats.certificates.strict_json import (
     decode_array,
@@ -49,6 +50,10 @@ def read_certificate(path: PathName) -> Certificate:
         CertificateError: the file is JSON, but no well-formed certificate.
         InputError: it cannot be read, or is not JSON.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"the certificate is of type {type(path).__name__}; give a Certificate, or its path."
+        )
     return parse_certificate(source.read_bytes(path), source.display_name(path))
 
 

@@ -87,6 +87,7 @@ def read_graph(
     """
     if weight is not None and not weighted:
         raise InputError("--weight names the weights and --unweighted drops them; give one of them.")
+    weight = None if weight is None else str(weight)  # a column may be given by its number
     if repeats not in (None, "sum", "first"):
         raise InputError(f"repeats is {quoted(repeats)}; give 'sum' or 'first'.")
     name, content = data_name(path), read_content(path, format, sheet)
