@@ -64,8 +64,8 @@ QUBO = [
     b"# ObjectiveOffset 40\n3 4\n1 1 -6\n1 2 3\n2 3 5\n3 3 1\n",
     b"2\n3 2\n1 1 2\n1 2 -3\n2 1\n1 2 4\n",
     b"i,j,q\na,a,1\na,2,-3\n2,2,1\n2,3,4\n",
-    b"Minimize\n obj: 4 a + 2 one + [ 6 a * b - 2 b ^ 2 ] / 2 + 7\nSubject To\n c: one = 1\nBounds\n one = 1\n"
-    b"Binary\n a b\nEnd\n",
+    b"Minimize\n obj: 4 a + 2 one + [ 6 a * b - 2 b ^ 2 ] / 2 + 7\nSubject To\n c: one = 1\n"
+    b"Bounds\n one = 1\nBinary\n a b\nEnd\n",
 ]
 ORLIB = [b"3 4\n1 2 3 1\n2 1 2\n2\n2 3\n3 1 3 4\n", b"3 4\n1 2 1 3\n2 2 1 2\n3 2 2 3\n1 1 3\n"]
 

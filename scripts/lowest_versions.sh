@@ -13,5 +13,5 @@ venv=${LOWEST_VENV:-$scratch/venv}
 # Debian's Python cannot put pip into a new environment, so the one on the PATH installs into it.
 "${PYTHON:-python3}" -m venv --without-pip "$venv"
 python3 -m scripts.lowest_versions --all >"$scratch/requirements.txt"
-python3 -m pip --python "$venv/bin/python" install --quiet --no-compile -r "$scratch/requirements.txt"
+python3 -m pip --python "$venv/bin/python" install --quiet -r "$scratch/requirements.txt"
 PYTHONPATH="$root" OPENBLAS_NUM_THREADS=1 "$venv/bin/python" -m pytest -q "$@"
