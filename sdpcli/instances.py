@@ -44,8 +44,9 @@ def public(read: Instance | Program) -> Instance:
     if not isinstance(read, Program):
         return read
     from sdpcli.transforms.conic.recognise import recognise, reduced_by
+    from sdpcli.verify.program.bounds import unbounded
 
-    chain = recognise(read)
+    chain = recognise(read, unbounded)
     if read.integers:
         relaxed = f"{read.integers} of {read.variables} variables are integer"
         warnings.warn(f"{read.names.file}: {relaxed}; the LP relaxation is solved.", InputWarning, 2)

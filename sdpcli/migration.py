@@ -19,6 +19,7 @@ from sdpcli.transforms.conic.recognise import recognise, reduced_by
 from sdpcli.transforms.conic.reduction import Reduction
 from sdpcli.verify import Verdict, verify
 from sdpcli.verify.claims import verify_blocks
+from sdpcli.verify.program.bounds import unbounded
 from sdpcli.verify.program.claims import minimised
 from sdpcli.verify.program.feasibility import UNSETTLED
 from sdpcli.verify.program.point import worst_row
@@ -29,7 +30,7 @@ def verified(certificate: Certificate, program: Program, reduced: Reduced | None
     """Verify a well-formed certificate that needs the reduction: for its mu, or for a version 1 witness."""
     if reduced is None:
         with suppress(InputError):
-            reduced = reduced_by(recognise(program))
+            reduced = reduced_by(recognise(program, unbounded))
     if certificate.multipliers is not None or reduced is None:
         return verify(certificate, program, reduced)
     with np.errstate(all="ignore"):

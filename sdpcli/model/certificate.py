@@ -33,11 +33,13 @@ class Multipliers:
     Attributes:
         rows: for each linear row, how much the optimum rises with its right-hand side.
         factors: for each matrix inequality, an (n, k) array W. Its multiplier is W W' times its weight.
+        cutoff: if given, the bound leans on those that the rows imply for an x with costs'x at most this.
     """
 
     rows: Array
     factors: tuple[Array, ...]
     weights: Array
+    cutoff: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ prove.
 
 import copy
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from sdpcli.certify.claims import Point
 from sdpcli.certify.conic.duals import Dual
 from sdpcli.certify.conic.ranged import Ranged
 from sdpcli.certify.conic.signs import Signs, balanced
-from sdpcli.model.certificate import Status
+from sdpcli.model.certificate import Multipliers, Status
 from sdpcli.model.objective import Objective, ObjectiveBounds
 from sdpcli.model.program import Program
 from sdpcli.search.checker import Checker
@@ -34,6 +34,9 @@ NEAR_MISS = 1e-9
 
 NEAR_MISS_IN_BLOCKS = 0.01
 """The share of eps instead, with matrix inequalities: missing one by d can gain the root of d."""
+
+FEW_FREE = 50
+"""With more free variables than this, only the bounds that the rows imply can pay for their residuals."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,21 +55,33 @@ class Bound:
     value: float
     dual: Dual
     conditional: bool = False
+    cutoff: float | None = None
+
+    def multipliers(self, program: Program) -> Multipliers:
+        return replace(self.dual.multipliers(program), cutoff=self.cutoff)
 
 
 class Bracket:
     """`low` and `high` bound the objective that is minimised.
 
-    `scale` is how the program's own follows from mu, which its `reduction` defines if it has one.
+    `scale` is how the program's own follows from mu, which its `reduction` defines if it has one. The bracket
+    of a program that `is_rewritten` proves nothing to the user, so it may take an estimate for a bound.
     """
 
     def __init__(
-        self, program: Program, settings: Settings, checker: Checker, reduction: Reduction | None = None
+        self,
+        program: Program,
+        settings: Settings,
+        checker: Checker,
+        reduction: Reduction | None = None,
+        *,
+        is_rewritten: bool = False,
     ) -> None:
         self.program = program
         self.settings = settings
         self.checker = checker
         self.reduction = reduction
+        self.is_rewritten = is_rewritten
         self.scale = program.plain_scale if reduction is None else reduction.after.objective
         self.signs = Signs(program)
         self.guide: Array | None = None  # the last x that came from another problem, feasible or not
@@ -205,23 +220,46 @@ class Bracket:
 
     def offer_bound(self, dual: Dual, *, as_given: bool = False) -> None:
         """Take multipliers that may raise `low`. Unless `as_given`, they are first made fit to be proved."""
-        program = self.program
-        for each in self._forms(dual, program.costs, as_given):
-            low, conditional = self.checker.bound(each.multipliers(program), self._wanted())
-            self._hold(Bound(low, each, conditional))
-            enough = self.status != "stopped" or (low > -math.inf and not self._points)
+        for bound in self._bounds_from(dual, as_given):
+            self._hold(bound)
+            enough = self.status != "stopped" or (bound.value > -math.inf and not self._points)
             if enough and not self.bound.conditional:
                 return
+
+    def _bounds_from(self, dual: Dual, as_given: bool) -> Iterator[Bound]:
+        program, free = self.program, self._free_variables
+        for each in self._forms(dual, program.costs, as_given) if free <= FEW_FREE else ():
+            yield self._checked(each, None)
+        for each in self._forms(dual, program.costs, as_given=True) if free else ():
+            # Any number above the bound will do. A power of two seldom changes, so its bounds are reused.
+            reach = float(abs(self.signs.masses(each)).sum())
+            reach += max((abs(point.value - program.offset) for point in self._points.values()), default=0.0)
+            yield (bound := self._checked(each, math.ldexp(2.0, math.frexp(reach)[1])))
+            if self.is_rewritten and bound.value == -math.inf:
+                yield Bound(self.signs.estimate(each, self.checker.sizes), each)
+
+    @property
+    def _free_variables(self) -> int:
+        """How many a matrix inequality's multiplier has to balance. It can balance one by its weight."""
+        free = self.signs.unsettled if self.program.matrices else 0
+        return free if free > 1 or (free and self.reduction is None) else 0
+
+    def _checked(self, dual: Dual, cutoff: float | None) -> Bound:
+        multipliers = replace(dual.multipliers(self.program), cutoff=cutoff)
+        low, conditional = self.checker.bound(multipliers, self._wanted())
+        return Bound(low, dual, conditional, cutoff)
 
     def offer_refutation(self, dual: Dual, *, as_given: bool = False) -> None:
         """Take multipliers that may show that no point is feasible."""
         program = self.program
         for each in self._forms(dual, 0 * program.costs, as_given) if self.exact_point is None else ():
-            refuted, conditional = self.checker.refutation(each.multipliers(program))
-            if refuted:
-                self._hold(Bound(math.inf, each, conditional))
-                if not conditional:
-                    return
+            for cutoff in (None, 0.0) if self._free_variables else (None,):
+                multipliers = replace(each.multipliers(program), cutoff=cutoff)
+                refuted, conditional = self.checker.refutation(multipliers)
+                if refuted:
+                    self._hold(Bound(math.inf, each, conditional, cutoff))
+                    if not conditional:
+                        return
 
     def _hold(self, bound: Bound) -> None:
         if bound.value > self._bounds[bound.conditional].value:

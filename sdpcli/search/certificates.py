@@ -77,7 +77,7 @@ def of_program(bracket: Bracket, blocks: Certificate | None) -> Certificate:
         x=None if point is None else point.x,
         witness=witness,
         excess=excess,
-        multipliers=bracket.bound.dual.multipliers(program),
+        multipliers=bracket.bound.multipliers(program),
         ray=bracket.ray if status == "unbounded" else None,
         mu_scale=None if bracket.mu_is_of_blocks else bracket.scale,
     )

@@ -202,12 +202,12 @@ def _brackets(chain: Chain, settings: Settings, checker_of: Callable[[Program], 
     from sdpcli.search.bracket import Bracket
     from sdpcli.transforms.conic.reduction import Reduction
 
-    brackets = []
-    for transform in chain.transforms:
-        reduction = transform if isinstance(transform, Reduction) else None
-        brackets.append(Bracket(transform.before, settings, checker_of(transform.before), reduction))
-        if reduction is None:
+    brackets: list[Bracket] = []
+    programs = [*(transform.before for transform in chain.transforms), chain.problem]
+    for program, transform in zip_longest(programs, chain.transforms):
+        if isinstance(program, Program):
+            reduction = transform if isinstance(transform, Reduction) else None
+            checker = checker_of(program)
+            brackets.append(Bracket(program, settings, checker, reduction, is_rewritten=bool(brackets)))
             settings = replace(settings, problem="optimize", eps=REWRITTEN_EPS * settings.eps)
-    if isinstance(chain.problem, Program):
-        brackets.append(Bracket(chain.problem, settings, checker_of(chain.problem)))
     return brackets

@@ -1,10 +1,11 @@
 """A program's multipliers in working form, and those that a certificate leaves to its checker."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdpcli.base.arrays import Array
+from sdpcli.base.arrays import Array, to_dense
 from sdpcli.model.certificate import Multipliers
 from sdpcli.model.program import Program
 
@@ -52,6 +53,26 @@ def completed(program: Program, dual: Dual, costs: Array) -> Dual:
     rows = dual.rows.copy()
     rows[lone.row] += left[lone.variable] / lone.value
     return replace(dual, rows=rows)
+
+
+def explicit(program: Program, dual: Dual, costs: Array, numbers: Sequence[int]) -> Dual:
+    """Return multipliers that leave nothing to a checker in the linear rows and the blocks of these numbers."""
+    left, costs = residuals(program, dual, costs), costs.copy()
+    factors, weights = list(dual.factors), dual.weights.copy()
+    for inequality in program.matrix_variables:
+        own, k = inequality.variables, program.matrix_at[inequality.number]
+        if not weights[k]:
+            costs[own] -= left[own]
+            if inequality.number in numbers:
+                implied = to_dense(inequality.block.combine(left[own] / inequality.squared_norms))
+                values, vectors = np.linalg.eigh(implied)
+                factors[k], weights[k] = vectors * np.sqrt(np.maximum(values, 0.0)), 1.0
+    rows = completed(program, dual, costs).rows
+    for k in (program.matrix_at[number] for number in numbers):
+        if (diagonal := rows[program.matrices[k].rows]).any():
+            added = np.diag(np.sqrt(diagonal))[:, diagonal > 0]
+            factors[k], weights[k] = np.c_[factors[k] * np.sqrt(weights[k]), added], 1.0
+    return Dual(rows * (program.block == 0), tuple(factors), weights)
 
 
 def on_either_side(program: Program, rows: Array, opposites: Array, signed: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.base.arrays import Array, Matrix, to_dense
-from sdpcli.certify.conic.duals import Dual
+from sdpcli.certify.conic.duals import Dual, residuals
 from sdpcli.certify.snapping import missing_variables
 from sdpcli.linalg.simplex import LinearProgram
 from sdpcli.linalg.sums import summing_to_zero
@@ -28,6 +28,9 @@ MOST_SUMS = 1000
 
 DENSE_UP_TO = 2000
 """The size of block up to which a multiplier is projected onto a kernel."""
+
+NEARLY_ZERO = 1e-10
+"""The share of the largest term up to which an estimate of a bound passes over a residual."""
 
 BALANCED = 1e-13
 """The entries of a Laplacian add up to at most this share of its trace, which is rounding."""
@@ -57,7 +60,34 @@ class Signs:
     @cached_property
     def harmless(self) -> Array:
         """+1 or -1 where a variable can move that way for ever and only loosen the inequalities, else 0."""
-        return np.where(np.isinf(self.upper) & ~self.falls, 1.0, -1.0 * (np.isinf(self.lower) & ~self.rises))
+        way = np.where(np.isinf(self.upper) & ~self.falls, 1.0, -1.0 * (np.isinf(self.lower) & ~self.rises))
+        entries = self.program.entries
+        coupling = np.bincount(entries.variable[entries.row != entries.col], minlength=len(way)) > 0
+        return way * (self.rises_in_block | self.falls_in_block | ~coupling)
+
+    @cached_property
+    def unsettled(self) -> int:
+        """How many variables have no bound, and are in no matrix of variables."""
+        free = self.free.copy()
+        for inequality in self.program.matrix_variables:
+            free[inequality.variables] = False
+        return int(free.sum())
+
+    def estimate(self, dual: Dual, sizes: Array) -> float:
+        """Return the bound in floating point, taking as zero the residuals that are nearly so. It is no proof."""
+        program = self.program
+        left = residuals(program, dual, program.costs)
+        ends = np.where(left > 0, self.lower, self.upper)
+        scale = (abs(program.costs) + abs(program.linear[0]).T @ dual.rows) * sizes
+        if (abs(left * sizes) > NEARLY_ZERO * scale.max())[np.isinf(ends)].any():
+            return -np.inf
+        return float(self.masses(dual).sum() + left @ np.where(np.isinf(ends), 0.0, ends)) + program.offset
+
+    def masses(self, dual: Dual) -> Array:
+        """Return each multiplier's inner product with F_0."""
+        pairs = zip(self.program.matrices, dual.factors, strict=True)
+        of_blocks = [inequality.block.bound_inner(factor) for inequality, factor in pairs]
+        return np.r_[self.program.linear[1] * dual.rows, dual.weights * of_blocks]
 
     def keeping_blocks(self, lp: LinearProgram, x: Array) -> LinearProgram:
         """Return `lp` with each variable kept to the side of x on which no matrix inequality gets tighter."""
@@ -149,15 +179,15 @@ class Signs:
         )
         return table, sizes
 
-    def _with_bounds(self, rows: Array, residuals: Array, error: Array) -> Array:
+    def _with_bounds(self, rows: Array, left: Array, error: Array) -> Array:
         """Give each residual to the row that states the variable's bound, less what rounding may take."""
         program, rows = self.program, rows.copy()
         lone = program.lone_entries[program.sides.row[program.lone_entries.row] >= 0]
         bound, side = program.linear[1][lone.row] / lone.value, np.sign(lone.value)
         stated = np.where(side > 0, bound >= self.lower[lone.variable], bound <= self.upper[lone.variable])
-        lone = lone[stated & (side * residuals[lone.variable] > 2 * error[lone.variable])]
+        lone = lone[stated & (side * left[lone.variable] > 2 * error[lone.variable])]
         lone = lone[np.unique(lone.variable, return_index=True)[1]]
-        rows[lone.row] = (abs(residuals) - 2 * error)[lone.variable] / abs(lone.value)
+        rows[lone.row] = (abs(left) - 2 * error)[lone.variable] / abs(lone.value)
         return rows
 
 

@@ -40,7 +40,7 @@ __all__ = ["dump_certificate", "find_instance", "parse_certificate", "read_certi
 
 FORMAT = "sdpcli-certificate"
 VERSIONS = (1, 2, 3)
-"""Version 2 adds multipliers, and version 3 a whole answer. The lowest that will do is written."""
+"""Version 2 adds multipliers, and version 3 a whole answer or a cutoff. The lowest that will do is written."""
 
 
 def read_certificate(path: PathName) -> Certificate:
@@ -125,9 +125,10 @@ def _pieces(certificate: Certificate) -> Iterator[bytes]:
 
 
 def _version(certificate: Certificate) -> int:
-    if certificate.answer is not None:
+    multipliers = certificate.multipliers
+    if certificate.answer is not None or (multipliers is not None and multipliers.cutoff is not None):
         return 3
-    return 1 if certificate.multipliers is None else 2
+    return 1 if multipliers is None else 2
 
 
 def _encode_bound(value: float | None, absent: float) -> float | str | None:
@@ -143,7 +144,8 @@ def _encode_multipliers(multipliers: Multipliers) -> Iterator[bytes]:
     ):
         yield b'%s{"weight": %s, "factor": ' % (b", " if index else b"", dumps(weight))
         yield from (*encode_array(factor), b"}")
-    yield b"]\n }"
+    cutoff = b"" if multipliers.cutoff is None else b',\n  "cutoff": %s' % dumps(float(multipliers.cutoff))
+    yield b"]%s\n }" % cutoff
 
 
 def _encode_witness(witness: Witness) -> Iterator[bytes]:
@@ -217,7 +219,9 @@ def _multipliers(value: Any, place: str) -> Multipliers:
         own = expect(block, dict, where := f"{place}.blocks[{index}]")
         factors.append(decode_array(own.get("factor"), 2, f"{where}.factor"))
         weights.append(number(own.get("weight"), f"{where}.weight"))
-    return Multipliers(vector(fields.get("rows"), f"{place}.rows"), tuple(factors), np.array(weights, float))
+    rows = vector(fields.get("rows"), f"{place}.rows")
+    cutoff = None if fields.get("cutoff") is None else number(fields["cutoff"], f"{place}.cutoff")
+    return Multipliers(rows, tuple(factors), np.array(weights, float), cutoff)
 
 
 def _scale(value: Any, place: str) -> Objective:

@@ -1,12 +1,17 @@
 """Which programs are positive: those whose data has one sign in each constraint."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.linalg import lsqr
 
 from sdpcli.base.arrays import Array
 from sdpcli.base.errors import InputError
+from sdpcli.linalg.simplex import LinearProgram, solve_lp
 from sdpcli.model.program import MatrixInequality, Names, Program
+from sdpcli.model.shifts import variable_bounds
+from sdpcli.transforms.conic.table import Table
 from sdpcli.model.validation.definite import TOLERATED
 from sdpcli.model.validation.factorise import examine
 
@@ -26,20 +31,47 @@ def require_positive(program: Program, lower: Array, upper: Array, flipped: Arra
 
     Fixed variables are constants. The only variable with a cost may be a level for the others, of any sign.
     """
-    counted = (lower != upper) & ((program.costs == 0) | (np.count_nonzero(program.costs) > 1))
-    names, fault = program.names, _fault(program, 1.0 * counted)
-    if fault and flipped.any() and not _fault(program, np.where(flipped, -1.0, 1.0) * counted):
-        fault = None
-    if fault:
-        raise NotPositiveError(names, fault)
-    # An MPS file makes a column free on purpose. In SDPA it is the default, and mostly an oversight.
-    if names.kind == "SDP" and (free := counted & np.isinf(lower) & np.isinf(upper)).any():
-        raise NotPositiveError(
-            names,
-            f"{names.variable(int(free.argmax()))} is free, as no bound on it is stated or follows from "
-            "the data",
-            ", or give each variable a bound: if every one is meant to be nonnegative, add --nonnegative",
+    counted = _counted(program, lower, upper)
+    fault = _fault(program, 1.0 * counted)
+    if fault and (not flipped.any() or _fault(program, np.where(flipped, -1.0, 1.0) * counted)):
+        raise NotPositiveError(program.names, fault)
+
+
+def require_bounds(program: Program, unbounded: Callable[[Program], Array] | None) -> None:
+    """Refuse free variables, unless their multipliers can be proved.
+
+    That needs bounds for all but one. Given `unbounded`, they may be those that the rows imply.
+    """
+    lower, upper = variable_bounds(program)
+    free = _counted(program, lower, upper) & np.isinf(lower) & np.isinf(upper)
+    # An MPS file makes a column free on purpose. In SDPA it is the default.
+    if program.names.kind == "LP" or not free.any():
+        return
+    if unbounded is not None and np.count_nonzero(free := free & unbounded(program)) <= 1:
+        return
+    remedy = ", or give each variable a bound"
+    if unbounded is not None and _lacks_optimum(program):
+        remedy += (
+            ". As it is, it has no optimum: if every variable is meant to be nonnegative, add --nonnegative"
         )
+    variable = program.names.variable(int(free.argmax()))
+    fault = f"{variable} is free, as no bound on it is stated or follows from the data"
+    raise NotPositiveError(program.names, fault, remedy)
+
+
+def _counted(program: Program, lower: Array, upper: Array) -> Array:
+    return (lower != upper) & ((program.costs == 0) | (np.count_nonzero(program.costs) > 1))
+
+
+def _lacks_optimum(program: Program) -> bool:
+    """Whether no multipliers can pay the costs. Only then is it sure that signs spoil no answer."""
+    table, (matrix, _) = Table.of(program), program.linear
+    if not program.matrices:
+        zeros, free = np.zeros(program.size), np.full(program.variables, np.inf)
+        directions = LinearProgram(program.costs, matrix, zeros, zeros + np.inf, -free, free)
+        return solve_lp(directions, None, lambda *_: None).outcome != "optimal"
+    stop, _, missed = lsqr(table.values[1:], program.costs, atol=1e-10, btol=1e-10, iter_lim=500)[1:4]
+    return stop in (0, 2) and bool(missed > 1e-6 * np.linalg.norm(program.costs))
 
 
 def _fault(program: Program, sign: Array) -> str | None:

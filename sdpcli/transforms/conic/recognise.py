@@ -1,18 +1,23 @@
 """Recognise a positive program by its signs: find its form, and the change of variables that shows it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
 
 from sdpcli.base.arrays import Array
 from sdpcli.base.errors import InputError
+from sdpcli.model.positive import PositiveSDP
 from sdpcli.model.program import Program
 from sdpcli.model.reduced import Reduced
 from sdpcli.model.shifts import UnfitError, variable_bounds
 from sdpcli.transforms.conic.assemble import Form, Reading, assemble
+from sdpcli.transforms.conic.definitions import definitions
 from sdpcli.transforms.conic.dualise import dualised
-from sdpcli.transforms.conic.positivity import NotPositiveError, require_positive
+from sdpcli.transforms.conic.eigenvalue_sums import without_eigenvalue_sum
+from sdpcli.transforms.conic.halve import halved
+from sdpcli.transforms.conic.project import projected
+from sdpcli.transforms.conic.positivity import NotPositiveError, require_bounds, require_positive
 from sdpcli.transforms.conic.reduction import Reduction
 from sdpcli.transforms.conic.substitute import substituted
 from sdpcli.transforms.transform import Chain, Transform
@@ -20,26 +25,31 @@ from sdpcli.transforms.transform import Chain, Transform
 SHORT_SHIFT_BITS = 24
 """A shift that cannot be exact is cut this short, so that what is left of the bound is not rounding noise."""
 
-MOST_ROUNDS = 8
-"""The rounds of substitution. Modelling tools nest their definitions only a few deep."""
+MOST_ROUNDS = 16
+"""The rewritings in a row. Modelling tools nest their definitions only a few deep."""
+
+Unbounded = Callable[[Program], Array]
+"""Marks the variables for which a checker finds no bounds."""
 
 
-def recognise(program: Program, rounds: int = MOST_ROUNDS) -> Chain:
+def recognise(program: Program, unbounded: Unbounded, rounds: int = MOST_ROUNDS) -> Chain:
     """Return the transforms that show a program to be positive, or raise `NotPositiveError` with the reason.
 
     The chain ends in a positive SDP, or in a positive program that fits no form. Claims are checked against
     `program` either way.
     """
     if program.names.kind == "LP" or not rounds:
-        return _as_written(program)
-    if (dual := dualised(program)) is not None:
-        try:
-            return _after(dual, _as_written(dual.after))
-        except NotPositiveError as refusal:
-            with suppress(NotPositiveError):
-                return _perhaps_substituted(program, rounds)
-            raise NotPositiveError(program.names, f"in its dual, {refusal.fault}") from None
-    return _perhaps_substituted(program, rounds)
+        return _with_bounds(_as_written(program), unbounded)
+    if (dual := dualised(program)) is None:
+        return _perhaps_rewritten(program, unbounded, rounds)
+    try:
+        rest = _as_written(dual.after)
+    except NotPositiveError as refusal:
+        with suppress(NotPositiveError):
+            return _perhaps_rewritten(program, unbounded, rounds)
+        raise NotPositiveError(program.names, f"in its dual, {refusal.fault}") from None
+    # The dual's free variables need no bounds, since they are multipliers in the proof.
+    return _after(dual, rest)
 
 
 def reduced_by(chain: Chain) -> Reduced | None:
@@ -48,17 +58,32 @@ def reduced_by(chain: Chain) -> Reduced | None:
     return Reduced(first.after, first.variables) if isinstance(first, Reduction) else None
 
 
-def _perhaps_substituted(program: Program, rounds: int) -> Chain:
+def rewritings(program: Program) -> Iterator[Transform | None]:
+    """Try each transform that can bring a program nearer to a positive one. The first that applies is taken."""
+    yield halved(program)
+    yield from (substituted(program, defining) for defining in definitions(program))
+    yield without_eigenvalue_sum(program)
+    yield projected(program)
+
+
+def _perhaps_rewritten(program: Program, unbounded: Unbounded, rounds: int) -> Chain:
     try:
-        chain = _as_written(program)
+        chain = _with_bounds(_as_written(program), None)
     except NotPositiveError:
-        if (shorter := substituted(program)) is None:
-            raise
-        return _after(shorter, recognise(shorter.after, rounds - 1))
-    if not chain.transforms and (shorter := substituted(program)) is not None:
+        if (step := next(filter(None, rewritings(program)), None)) is None:
+            return _with_bounds(_as_written(program), unbounded)
+        return _after(step, recognise(step.after, unbounded, rounds - 1))
+    if not chain.transforms and (step := next(filter(None, rewritings(program)), None)) is not None:
         with suppress(NotPositiveError):
-            if reduced_by(rest := recognise(shorter.after, rounds - 1)) is not None:
-                return _after(shorter, rest)
+            if isinstance((rest := recognise(step.after, unbounded, rounds - 1)).problem, PositiveSDP):
+                return _after(step, rest)
+    return chain
+
+
+def _with_bounds(chain: Chain, unbounded: Unbounded | None) -> Chain:
+    if not chain.transforms:
+        with np.errstate(all="ignore"):
+            require_bounds(chain.problem, unbounded)
     return chain
 
 

@@ -1,4 +1,4 @@
-"""Remove the variables that a modelling tool adds only to name an expression."""
+"""Remove the variables that a linear row determines. `definitions.py` chooses the rows."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,9 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.base.arrays import Array, Matrix
-from sdpcli.certify.conic.duals import completed, on_either_side, residuals
-from sdpcli.model.program import Entries, Program, upper_triangle
+from sdpcli.certify.conic.duals import explicit, on_either_side, residuals
+from sdpcli.model.program import Entries, Program
+from sdpcli.transforms.conic.table import Table, product, renumbered
 from sdpcli.transforms.transform import Solution, Transform
+
+GRID_BITS = 46
+"""Variables are first tried with this many bits of the largest, since their plain sums are then exact."""
 
 
 class Substitution(Transform[Program, Program]):
@@ -29,14 +33,16 @@ class Substitution(Transform[Program, Program]):
 
     def undo(self, found: Solution) -> Iterator[Solution]:
         if (point := found.point) is not None:
-            yield Solution(replace(point, x=self._matrix @ point.x + self._shift))
+            for z in self._forms(point.x):
+                yield Solution(replace(point, x=self._matrix @ z + self._shift))
         if found.ray is not None:
             yield Solution(ray=self._matrix @ found.ray)
         if (dual := found.dual) is not None:
             program, inner, defining = self.before, self.after, self._defining
             priced = not found.refutes
-            # A row that bounds a variable of the rewritten program may be no bound in this one.
-            dual = replace(dual, rows=completed(inner, dual, inner.costs * priced).rows * (inner.block == 0))
+            # What the rewritten program leaves to its checker may need a multiplier in this one.
+            changed = [m.number for m in program.matrices if np.isin(m.variables, defining.variable).any()]
+            dual = explicit(inner, dual, inner.costs * priced, changed)
             owed = residuals(program, dual, program.costs * priced)[defining.variable] / defining.value
             rows = dual.rows + on_either_side(program, defining.row, program.opposites[defining.row], owed)
             yield Solution(dual=replace(dual, rows=rows), refutes=found.refutes)
@@ -44,10 +50,16 @@ class Substitution(Transform[Program, Program]):
     def push(self, start: Solution) -> Solution:
         return Solution(start.point and replace(start.point, x=start.point.x[self._kept], upper=1.0))
 
+    def _forms(self, z: Array) -> Iterator[Array]:
+        if np.diff(self._matrix.indptr).max() > 1 and (abs(self._matrix.data) == 1).all():
+            unit = np.ldexp(1.0, np.frexp(max(abs(z).max(), abs(self._shift).max()))[1] - GRID_BITS)
+            yield np.rint(z / unit) * unit
+        yield z
 
-def substituted(program: Program) -> Substitution | None:
-    """Return the program without the variables that a linear row determines, or None if there are none."""
-    defining = _defining_entries(program)
+
+def substituted(program: Program, defining: Entries) -> Substitution | None:
+    """Return the program without the variables of these entries, whose rows then hold with equality."""
+    defining = _independent(program, defining)
     kept = np.setdiff1d(np.arange(program.variables), defining.variable)
     if not len(defining) or not len(kept):
         return None
@@ -56,58 +68,25 @@ def substituted(program: Program) -> Substitution | None:
         (1 / defining.value, (defining.variable, defining.row)), shape=(program.variables, program.size)
     )
     change = sp.csr_array((sp.eye_array(program.variables, format="csr") - spread @ matrix)[:, kept])
+    change.eliminate_zeros()
     shift = spread @ right
 
-    # One line for each variable, and a column for each place at which some matrix has an entry.
-    given = program.entries[~np.isin(program.entries.row, defining.row)]
-    places, place = np.unique(given.row.astype(np.int64) * program.size + given.col, return_inverse=True)
-    table = sp.csr_array((given.value, (given.variable, place)), shape=(program.variables, len(places)))
-    row, col = np.divmod(places, program.size)
-    moved = upper_triangle(Entries.of(sp.csr_array(shift[None]) @ table, row, col), program.size)
-    constant = sp.csr_array(
-        sp.diags_array(1.0 * ~np.isin(np.arange(program.size), defining.row)) @ program.constant - moved
-    )
-    constant.eliminate_zeros()
-    names = program.names
+    table = Table.of(program)
+    lines = sp.block_array([[np.ones((1, 1)), sp.csr_array(-shift[None])], [None, change.T]], format="csr")
+    table = replace(table, values=product(lines, table.values)).at(~np.isin(table.row, defining.row))
     rewritten = replace(
-        program,
-        costs=change.T @ program.costs,
+        table.into(program),
+        costs=product(sp.csr_array(program.costs[None]), change).toarray()[0],
         offset=program.offset + float(program.costs @ shift),
-        entries=Entries.of(sp.csr_array(change.T) @ table, row, col),
-        constant=constant,
-        names=replace(
-            names,
-            variable=lambda k: names.variable(int(kept[k])),
-            matrix=lambda k: names.matrix(int(kept[k])),
-        ),
-        labels=None,
-        signs_added=False,
+        names=renumbered(program.names, kept),
     )
     return Substitution(program, rewritten, change, shift, kept, defining)
 
 
-def _defining_entries(program: Program) -> Entries:
-    """Return, for each variable that can go, its entry in a row that holds with equality at some optimum.
-
-    That is an equality with just one variable that has no stated bound. Or it is the one inequality that
-    holds back a variable which costs nothing and loosens all else, as s in lambda_max(M) <= s <= 1.
-    """
-    entries = program.entries
-
-    def count(variables: Array) -> Array:
-        return np.bincount(variables, minlength=program.variables)
-
-    linear = entries[program.block[entries.row] == 0]
-    alone = np.bincount(linear.row, minlength=program.size)[linear.row] == 1
-    bounds = count(linear.variable[alone])[linear.variable] - alone
-    equal = program.opposites[linear.row] >= 0
-    rising, falling = (count(entries.variable[sign * entries.value > 0])[linear.variable] for sign in (1, -1))
-    alike, unlike = np.where(linear.value > 0, [rising, falling], [falling, rising])
-    level = (program.costs == 0) & (count(entries.variable[entries.row != entries.col]) == 0)
-    stops = ~equal & level[linear.variable] & (alike == 1) & (unlike > 0)
-    found = linear[(bounds == 0) & (stops | equal)]
-    found = found[np.bincount(found.row, minlength=program.size)[found.row] == 1]
+def _independent(program: Program, found: Entries) -> Entries:
+    """Keep one row for each variable. One that is defined through another waits for the next round."""
     found = found[np.unique(found.variable, return_index=True)[1]]
-    # One that is defined through another waits for the next round.
-    involved = np.bincount(linear.row[count(found.variable)[linear.variable] > 0], minlength=program.size)
-    return found[involved[found.row] == 1]
+    goes = np.zeros(program.variables)
+    goes[found.variable] = 1.0
+    alone = ((program.linear[0][found.row] != 0) @ goes) == 1
+    return found[alone] if alone.any() else found[:1]

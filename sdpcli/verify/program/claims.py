@@ -88,6 +88,8 @@ def _misshapen(certificate: Certificate, program: Program) -> Iterator[str]:
         if vector is not None and not _real_and_finite(vector):
             yield f"{name} has an entry that is not a finite real number."
             return
+    if multipliers.cutoff is not None and not math.isfinite(multipliers.cutoff):
+        yield "The multipliers' cutoff is not a finite number."
     if len(multipliers.factors) != len(multipliers.weights) or (multipliers.weights < 0).any():
         yield "Each matrix multiplier needs a factor and a weight that is not negative."
     for inequality, factor in zip(program.matrices, multipliers.factors, strict=False):

@@ -4,12 +4,14 @@ With a weight w_k >= 0 for each linear row and each matrix W W', let G_ik be its
 that with F_0, and r = c - G w. Every feasible x has c'x >= h'w + r'x, and each r_i x_i is bounded through a
 diagonal entry in which x_i stands alone (Jansson, Chaykin and Keil, "Rigorous error bounds for the optimal
 value in semidefinite programming", 2007). Where there is no such bound, r_i must vanish: the weights are then
-moved a little, by an amount that is only enclosed, so that it does.
+moved a little, by an amount that is only enclosed, so that it does. Multipliers with a cutoff also
+lean on the bounds of `bounds.py`.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,7 @@ from sdpcli.model.program import MatrixInequality, Program
 from sdpcli.verify.balls import Ball, ball
 from sdpcli.verify.exact import Number, fraction
 from sdpcli.verify.lower import UNCOVERED, inner_products, row_masses
+from sdpcli.verify.program.bounds import implied_bounds
 from sdpcli.verify.program.exact_dual import MOST_MOVE, shown_exactly
 from sdpcli.verify.program.implied import is_absorbed
 from sdpcli.verify.program.sizes import sizes_of
@@ -53,6 +56,15 @@ class Shown:
 
 def shown(program: Program, multipliers: Multipliers, wanted: Number, *, priced: bool = True) -> Shown:
     """Bound costs'x over the feasible x, or 0 if not `priced`. Slower ways are tried to reach `wanted`."""
+    if multipliers.cutoff is None:
+        return _best(program, multipliers, wanted, priced)
+    if not priced:  # a point is feasible whatever it costs
+        return _best(program, replace(multipliers, cutoff=math.inf), wanted, priced)
+    found, cutoff = _best(program, multipliers, wanted, priced), Fraction(multipliers.cutoff)
+    return Shown(min(found.least, cutoff), min(found.most, cutoff), found.assumption)
+
+
+def _best(program: Program, multipliers: Multipliers, wanted: Number, priced: bool) -> Shown:
     best = Shown(-math.inf, math.inf)
     costs, blocks = program.costs * priced, [inequality.block for inequality in program.matrices]
     together = batches(blocks, map(shape_key, multipliers.factors))
@@ -76,6 +88,8 @@ def _attempts(
     if implied := [m for m in program.matrix_variables if not weights[program.matrix_at[m.number]]]:
         yield double.shown(implied)
     yield (found := double.shown())
+    if multipliers.cutoff is not None:
+        return
     if implied and (exact := shown_exactly(program, multipliers, costs, implied)) and exact[0] > -math.inf:
         yield Shown(*exact)
     exact = shown_exactly(program, multipliers, costs)
@@ -105,6 +119,9 @@ class _Enclosure:
         self.program, self.multipliers, self.costs = program, multipliers, ball(costs, dtype)
         self.weights = ball(np.r_[program.weights(multipliers.rows), multipliers.weights], dtype)
         self.lower, self.upper = _variable_bounds(program, dtype)
+        if multipliers.cutoff is not None:
+            lower, upper = implied_bounds(program, multipliers.cutoff)
+            self.lower, self.upper = np.maximum(self.lower, lower), np.minimum(self.upper, upper)
         matrix, right = program.linear
         count = len(program.matrices)
         mids, radii = ([np.zeros(len(m.variables), dtype) for m in program.matrices] for _ in range(2))

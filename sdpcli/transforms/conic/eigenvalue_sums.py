@@ -1,0 +1,129 @@
+"""A sum of the k least eigenvalues of A(x), of which all but one are always zero, as a Laplacian's least is.
+
+Modelling tools write its negative as the least k t + trace Z with A(x) + t I + Z >= 0 and Z >= 0. With K the
+projector onto the common kernel, Z = -t K is best. So t alone is left, beside a free multiple of K.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpcli.base.arrays import Array, to_dense
+from sdpcli.certify.conic.duals import Dual, explicit
+from sdpcli.model.program import MatrixInequality, Program
+from sdpcli.transforms.conic.project import NEGLIGIBLE
+from sdpcli.transforms.conic.table import Table, product, renumbered
+from sdpcli.transforms.transform import Solution, Transform
+
+MARGINS = (1e-12, 1e-10, 1e-8)
+"""The shares by which Z, and its multiplier, are moved inside their cone in turn."""
+
+
+class EigenvalueSum(Transform[Program, Program]):
+    """Z is the matrix of `slack`, and is added in `host`. The last variable after it multiplies K."""
+
+    def __init__(
+        self, before: Program, slack: MatrixInequality, host: MatrixInequality, level: int, kernel: Array
+    ) -> None:
+        self._slack = slack
+        self._host = host
+        self._level = level
+        self._kernel = kernel
+        self._kept = np.setdiff1d(np.arange(before.variables), slack.variables)
+        super().__init__(before, self._rewritten(before))
+
+    def undo(self, found: Solution) -> Iterator[Solution]:
+        kernel, size = self._kernel, len(self._kernel)
+        if (point := found.point) is not None:
+            x = np.zeros(self.before.variables)
+            x[self._kept] = point.x[:-1]
+            for margin in MARGINS:
+                matrix = abs(x[self._level]) * (kernel @ kernel.T + margin / size * np.eye(size))
+                x[self._slack.variables] = _entries_of(self._slack, matrix)
+                yield Solution(replace(point, x=x.copy()))
+        if found.dual is not None:
+            program, inner, number = self.before, self.after, self._host.number
+            dual = explicit(inner, found.dual, inner.costs * (not found.refutes), [number])
+            at, own = inner.matrix_at[number], program.matrix_at[self._slack.number]
+            factor = dual.factors[at] * np.sqrt(dual.weights[at])
+            price = float(np.vdot(factor, factor))
+            factor = np.c_[factor, np.sqrt(price) * kernel]
+            for margin in MARGINS:
+                # Z's implied multiplier is price I less this one, so its eigenvalues are evened out a little.
+                evenly = np.sqrt(margin * price * (kernel.shape[1] + 1) / size) * np.eye(size)
+                factors, weights = list(dual.factors), dual.weights.copy()
+                factors[at], weights[at] = np.c_[np.sqrt(1 - margin) * factor, evenly], 1.0
+                factors.insert(own, np.zeros((size, 1)))
+                whole = Dual(dual.rows, tuple(factors), np.insert(weights, own, 0.0))
+                yield Solution(dual=whole, refutes=found.refutes)
+
+    def push(self, start: Solution) -> Solution:
+        point = start.point
+        return Solution(point and replace(point, x=np.r_[point.x[self._kept], 2 * abs(point.x[self._level])]))
+
+    def _rewritten(self, program: Program) -> Program:
+        """Put -t K for Z in the objective and the linear rows, and the new variable times K in the host."""
+        table, kept, count = Table.of(program), self._kept, program.variables
+        table = table.at(program.block[table.row] != self._slack.number)
+        multiple = np.zeros((1, count + 1))
+        multiple[0, self._slack.variables + 1] = _entries_of(self._slack, self._kernel @ self._kernel.T)
+        added = product(sp.csr_array(multiple), table.values)
+        in_host = program.block[table.row] == self._host.number
+        is_level = sp.csr_array(1.0 * (np.r_[-1, kept] == self._level)[:, None])
+        values = table.values[np.r_[0, kept + 1]] - is_level @ sp.csr_array(added * ~in_host)
+        table = replace(table, values=sp.vstack([values, added * in_host], format="csr"))
+        costs = program.costs[kept] - (kept == self._level) * (multiple[0, 1:] @ program.costs)
+        block = np.where(program.block == self._slack.number, 0, program.block)
+        names = renumbered(program.names, np.r_[kept, self._slack.variables[0]])
+        return replace(table.into(program, block), costs=np.r_[costs, 0.0], names=names)
+
+
+def without_eigenvalue_sum(program: Program) -> EigenvalueSum | None:
+    for slack in program.matrix_variables:
+        hosts = [
+            m for m in program.matrices if m is not slack and np.isin(slack.variables, m.variables).any()
+        ]
+        size = slack.block.size
+        if len(hosts) != 1 or hosts[0].block.size != size or slack.block.variables != size * (size + 1) // 2:
+            continue
+        host, probe = hosts[0], np.zeros(program.variables)
+        probe[slack.variables] = np.arange(1.0, len(slack.variables) + 1)
+        if (host.block.combine(probe[host.variables]) != slack.block.combine(probe[slack.variables])).nnz:
+            continue
+        for level in _identities(host):
+            kernel = _common_kernel(host, ~np.isin(host.variables, np.r_[slack.variables, level]))
+            if kernel.shape[1] and _is_priced_as_sum(program, slack, level, kernel.shape[1] + 1):
+                return EigenvalueSum(program, slack, host, level, kernel)
+    return None
+
+
+def _entries_of(slack: MatrixInequality, matrix: Array) -> Array:
+    """Return the variables at which a matrix of variables is `matrix`."""
+    block, values = slack.block, np.empty(slack.block.variables)
+    values[block.variable] = matrix[block.row, block.col] / block.value
+    return values
+
+
+def _identities(host: MatrixInequality) -> list[int]:
+    block = host.block
+    ones = np.bincount(block.variable, (block.row == block.col) & (block.value == 1))
+    return host.variables[(ones == block.size) & (np.bincount(block.variable) == block.size)].tolist()
+
+
+def _common_kernel(host: MatrixInequality, chosen: Array) -> Array:
+    """Return orthonormal columns on which the constant and the chosen matrices vanish, if they are PSD."""
+    weights = chosen / np.sqrt(host.squared_norms)
+    constant = to_dense(host.block.bound_matrix())
+    total = to_dense(host.block.combine(weights)) - constant / (np.linalg.norm(constant) or 1.0)
+    values, vectors = np.linalg.eigh(total)
+    return vectors[:, (abs(values) <= NEGLIGIBLE * values[-1]) & (values[0] >= -NEGLIGIBLE * values[-1])]
+
+
+def _is_priced_as_sum(program: Program, slack: MatrixInequality, level: int, count: int) -> bool:
+    """Whether the objective and the linear rows have Z and t only as count t + trace Z."""
+    rows = sp.vstack([sp.csr_array(program.costs[None]), program.linear[0]], format="csc")
+    trace = sp.csr_array(slack.block.inner(np.ones(slack.block.size))[None])
+    difference = rows[:, slack.variables] - rows[:, [level]] @ trace / count
+    return bool(abs(difference).max() <= NEGLIGIBLE * abs(rows[:, [level]]).max())
