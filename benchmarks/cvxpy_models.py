@@ -58,10 +58,48 @@ def knockoffs(scale: float) -> cp.Problem:
     return cp.Problem(cp.Maximize(cp.sum(s)), [2 * sigma - cp.diag(s) >> 0, s >= 0, s <= 1])
 
 
+def mixing(scale: float) -> cp.Problem:
+    """A ring with as many random chords, spelt by the weights of its edges."""
+    n, rng = round(300 * scale), np.random.default_rng(0)
+    ends = np.sort(np.c_[np.tile(np.arange(n), 2), np.r_[np.arange(1, n + 1) % n, rng.integers(n, size=n)]])
+    ends = np.unique(ends[ends[:, 0] != ends[:, 1]], axis=0)
+    incidence = sp.csr_array(np.eye(n)[ends[:, 0]] - np.eye(n)[ends[:, 1]]).T
+    w, s, L = cp.Variable(len(ends)), cp.Variable(), cp.Variable((n, n), symmetric=True)
+    rest, bound = np.eye(n) - 1 / n - L, s * np.eye(n)
+    named = incidence @ cp.diag(w) @ incidence.T == L
+    return cp.Problem(cp.Minimize(s), [named, rest << bound, rest >> -bound, w >= 0, cp.diag(L) <= 1])
+
+
+def information(count: int, terms: int, scale: float) -> tuple[cp.Expression, list[cp.Constraint]]:
+    V = np.random.default_rng(0).normal(size=(round(count * scale), max(2, round(terms * scale))))
+    w = cp.Variable(len(V), nonneg=True)
+    return cp.multiply(V.T, w[None, :]) @ V, [cp.sum(w) == 1]
+
+
+def d_optimal(scale: float) -> cp.Problem:
+    matrix, budget = information(2000, 20, scale)
+    return cp.Problem(cp.Maximize(cp.log_det(matrix)), budget)
+
+
+def a_optimal(scale: float) -> cp.Problem:
+    matrix, budget = information(300, 12, scale)
+    return cp.Problem(cp.Minimize(cp.tr_inv(matrix)), budget)
+
+
+def preconditioning(scale: float) -> cp.Problem:
+    n = max(2, round(100 * scale))
+    S, d, t = np.cov(np.random.default_rng(0).normal(size=(n, 3 * n))), cp.Variable(n), cp.Variable()
+    return cp.Problem(cp.Maximize(t), [cp.diag(d) << S, t * S << cp.diag(d)])
+
+
 MODELS = {
     "max-cut, 800 vertices": maxcut,
     "E-optimal design, 5,000 x 30": design,
     "knockoffs, 300": knockoffs,
+    "fastest mixing, 300 vertices": mixing,
+    "D-optimal design, 2,000 x 20": d_optimal,
+    "A-optimal design, 300 x 12": a_optimal,
+    "diagonal preconditioning, 100": preconditioning,
 }
 
 
@@ -139,19 +177,20 @@ def main() -> None:
     parser.add_argument("--cap", type=float, default=60, help="seconds for each solve")
     parser.add_argument("--eps", type=float, default=1e-3, help="every solver's tolerance")
     parser.add_argument("--scale", type=float, default=1, help="shrink the models, and leave the page alone")
+    parser.add_argument("--only", default="", help="time the models that match, and leave the page alone")
     parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
     asked = parser.parse_args()
     if asked.one:
         print(json.dumps(solve(asked.one[0], asked.one[1], asked.eps, asked.scale)))
         return
     lines = ["| model | sdpcli | of which CVXPY compiles | SCS | Clarabel |", "|---|---|---|---|---|"]
-    for model in MODELS:
+    for model in filter(re.compile(asked.only).search, MODELS):
         lines.append(row(model, [measure(model, solver, asked) for solver in SOLVERS]))
         print(lines[-1], flush=True)
     cores = f"{os.cpu_count()} {platform.machine()} cores"
     versions = ", ".join(f"{name} {version(name)}" for name in ("CVXPY", "SCS", "Clarabel"))
     note = f"One run each at tolerance {asked.eps:g}, on {cores}, with {versions}."
-    if asked.scale == 1:
+    if asked.scale == 1 and not asked.only:
         PAGE.write_text(SECTION.sub("\n".join([*lines, "", note, ""]), PAGE.read_text()))
 
 

@@ -18,14 +18,16 @@ import json
 import re
 import struct
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from fractions import Fraction
-from math import inf
+from itertools import combinations
+from math import inf, nextafter
 from statistics import median_low
 
 Number = Fraction | float  # a float is only ever an infinity
 Place = tuple[int, int]  # a block and a row in it, both from 1
 Matrix = dict[tuple[Place, Place], Fraction]  # the nonzero entries of the upper triangle
+Row = dict[int, Fraction]  # the coefficients of one entry of F(x), with its constant at 0
 
 LOOSENESS = Fraction(1, 10**9)
 
@@ -230,6 +232,58 @@ def variable_bounds(matrices: list[Matrix]) -> list[list[Number]]:
     return bounds
 
 
+def implied_bounds(costs: list[Fraction], matrices: list[Matrix], cutoff: Number) -> list[list[Number]]:
+    """Return bounds on each feasible x with c'x <= cutoff. Every entry of F(x) gives some."""
+    entries: dict[tuple[Place, Place], Row] = defaultdict(dict)
+    for i, matrix in enumerate(matrices):
+        for at, value in matrix.items():
+            entries[at][i] = value if i else -value
+    linear, blocks = inequalities(matrices)
+    twins = twins_of([entries[row, row] for row in linear])
+    pairs = [pair for a, b in combinations(blocks, 2) if len(a) == len(b) for pair in zip(a, b, strict=True)]
+    bounds: list[list[Number]] = [[Fraction(1)] * 2, *([-inf, inf] for _ in costs)]
+
+    def added(*terms: tuple[int, Row]) -> Row:
+        total: Row = defaultdict(Fraction)
+        for sign, row in terms:
+            for i, a in row.items():
+                total[twins.get(i, i)] += sign * a
+        return {i: a for i, a in total.items() if a}
+
+    def greatest(row: Row, without: int = -1) -> Number:
+        return sum(a * bounds[i][a > 0] for i, a in row.items() if i != without)
+
+    def tighten(row: Row, spare: Number) -> None:
+        """The row's value is at least -spare."""
+        for i, a in row.items():
+            if i and (rest := greatest(row, i) + spare) < inf:
+                end = Fraction(nextafter(float(-rest / abs(a)), -inf))  # short numbers keep this quick
+                bounds[i][a < 0] = max(bounds[i][0], end) if a > 0 else min(bounds[i][1], -end)
+
+    for _ in range(12):
+        tops = {row: greatest(added((1, entries[row, row]))) for rows in blocks for row in rows}
+        for a, b in pairs:
+            both = greatest(added((1, entries[a, a]), (1, entries[b, b])))
+            tops[a], tops[b] = min(tops[a], both), min(tops[b], both)
+        for (row, col), entry in entries.items():
+            for sign in (1,) if row == col else (1, -1):
+                tighten(added((sign, entry)), 0 if row == col else (abs(tops[row]) + abs(tops[col])) / 2)
+        tighten(added((-1, dict(enumerate(costs, 1)))), cutoff)
+    return [bounds[twins.get(i, i)] for i in range(1, len(bounds))]
+
+
+def twins_of(rows: list[Row]) -> dict[int, int]:
+    """Return the i of each j > i of which two rows say x_i = x_j, where neither is in another such pair."""
+    ordered = {
+        tuple(sorted(row, key=row.__getitem__))
+        for row in rows
+        if 0 not in row and len(row) == 2 and not sum(row.values())
+    }
+    equal = [pair for pair in ordered if pair[::-1] in ordered]
+    partners = Counter(i for i, _ in equal)
+    return {j: i for i, j in equal if i < j and partners[i] == partners[j] == 1}
+
+
 def matrices_of_variables(matrices: list[Matrix], multipliers: dict) -> list[dict[int, Matrix]]:
     """Return the F_i, by i from 0, of each block with weight 0 that is a matrix of variables."""
     found: list[dict[int, Matrix]] = []
@@ -299,14 +353,22 @@ def balancing_scales(
     return [1 + move for move in moves]
 
 
-def lower_bound(costs: list[Fraction], matrices: list[Matrix], multipliers: dict) -> Number:
+def lower_bound(
+    costs: list[Fraction], matrices: list[Matrix], multipliers: dict, *, priced: bool = True
+) -> Number:
     table, bounds = products(matrices, multipliers), variable_bounds(matrices)
+    cutoff: Number = inf
+    if multipliers.get("cutoff") is not None:  # any other x costs more than the cutoff
+        cutoff = exact(multipliers["cutoff"]) if priced else inf
+        ends = zip(bounds, implied_bounds(costs, matrices, cutoff), strict=True)
+        bounds = [[max(a[0], b[0]), min(a[1], b[1])] for a, b in ends]
     if any(lower > upper for lower, upper in bounds):
-        return inf
+        return cutoff
     choices = [balancing_scales(costs, table, bounds, every=every) for every in (False, True)]
     choices.append([Fraction(1)] * len(table[0]))
     implied = matrices_of_variables(matrices, multipliers)
-    return max(dual_bound(costs, table, bounds, scales, own) for scales in choices for own in ([], implied))
+    shown = (dual_bound(costs, table, bounds, scales, own) for scales in choices for own in ([], implied))
+    return min(max(shown), cutoff)
 
 
 # The certificate
@@ -324,7 +386,8 @@ def check(certificate: dict, text: str) -> str:
             matrix[(0, i), (0, i)] = Fraction(1)
         certificate["multipliers"]["rows"][:0] = [0] * len(costs)
     require(
-        certificate["version"] == 2 and certificate["problem"] == "optimize", "only `optimize`, version 2"
+        certificate["version"] in (2, 3) and certificate["problem"] == "optimize",
+        "only `optimize`, version 2 or 3",
     )
     objective, status, eps = certificate["objective"], certificate["status"], exact(certificate["eps"])
     require(objective["sense"] == "min", "an SDPA file minimises")
@@ -333,7 +396,7 @@ def check(certificate: dict, text: str) -> str:
 
     if low == inf:  # with no costs, a feasible x would have 0 >= the bound
         require(
-            lower_bound([Fraction(0)] * len(costs), matrices, certificate["multipliers"]) > 0,
+            lower_bound([Fraction(0)] * len(costs), matrices, certificate["multipliers"], priced=False) > 0,
             "infeasibility is not shown",
         )
     elif low > -inf:

@@ -39,14 +39,14 @@ class ProgramInstance(Instance):
         return None if self.reduced is None else self.reduced.variables
 
 
-def public(read: Instance | Program) -> Instance:
+def public(read: Instance | Program, *, means_first: bool = False) -> Instance:
     """Return what was read as an instance. A program that is not positive is refused here."""
     if not isinstance(read, Program):
         return read
     from sdpcli.transforms.conic.recognise import recognise, reduced_by
     from sdpcli.verify.program.bounds import unbounded
 
-    chain = recognise(read, unbounded)
+    chain = recognise(read, unbounded, means_first=means_first)
     if read.integers:
         relaxed = f"{read.integers} of {read.variables} variables are integer"
         warnings.warn(f"{read.names.file}: {relaxed}; the LP relaxation is solved.", InputWarning, 2)

@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.constraints import PSD, Zero
+from cvxpy.constraints import PSD, ExpCone, Zero
 
 from sdpcli.base.arrays import Array, Matrix
 from sdpcli.certify.conic.duals import Dual, completed, residuals, square_multiplier
@@ -26,6 +26,7 @@ class ConeProgram:
         cones: the constraint of each block after the first, and its place in that constraint's batch.
         signed: takes the rows of the cone program to those of the first block.
         symmetrised: whether an equality was left out that only rounding keeps from being 0 == 0.
+        logarithms: (2, k), the variables t and d of each t <= log d, which `program` lacks.
     """
 
     program: Program
@@ -35,6 +36,7 @@ class ConeProgram:
     cones: list[tuple[int, int]]
     signed: Matrix
     symmetrised: bool
+    logarithms: Array
 
     @staticmethod
     def of(data: dict[str, Any], naming: Naming) -> "ConeProgram":
@@ -43,6 +45,10 @@ class ConeProgram:
         table = sp.vstack(
             [sp.csr_array(-np.atleast_2d(data[cp.settings.B])), sp.csr_array(data[cp.settings.A].T)], "csr"
         )
+        logarithms = _logarithms(data[cp.settings.A], constraints)
+        if logarithms.size:
+            constraints = [each for each in constraints if not isinstance(each, ExpCone)]
+            table = table[:, : sum(each.size for each in constraints)]
         if not (np.isfinite(table.data).all() and np.isfinite(costs).all()):
             table = _without_open_rows(table, costs, constraints)
         firsts = np.cumsum([0, *(constraint.size for constraint in constraints)])
@@ -77,7 +83,14 @@ class ConeProgram:
         offset = float(data[cp.settings.OFFSET]) if costs.any() else 0.0
         symmetrised = bool(noise.any() and abs(table[:, np.flatnonzero(noise)]).max())
         return ConeProgram(
-            replace(program, offset=offset), declared, starts, constraints, cones, signed, symmetrised
+            replace(program, offset=offset),
+            declared,
+            starts,
+            constraints,
+            cones,
+            signed,
+            symmetrised,
+            logarithms,
         )
 
     def duals(self, dual: Dual, *, priced: bool) -> dict[int, Array]:
@@ -123,6 +136,17 @@ class ConeProgram:
         return bool((square == quarter_turn(square)).all())
 
 
+def _logarithms(matrix: Matrix, constraints: list[Any]) -> Array:
+    """The exponential cones come last. Each has rows for t, then for a constant, then for d."""
+    sizes = [each.size for each in constraints if isinstance(each, ExpCone)]
+    if not sizes:
+        return np.empty((2, 0), int)
+    rows = sp.csr_array(matrix[-sum(sizes) :])
+    rows.eliminate_zeros()
+    parts = np.split(rows.indices, np.cumsum(sizes[:-1], dtype=int) * 2 // 3)
+    return np.hstack([part.reshape(2, -1) for part in parts])
+
+
 def _triangles(
     constraints: list[Any], cones: list[tuple[int, int]], firsts: Array, starts: Array
 ) -> tuple[Matrix, Array, Array]:
@@ -154,7 +178,7 @@ def _without_open_rows(table: Matrix, costs: Array, constraints: list[Any]) -> M
 
 
 def _rounded_symmetry(table: Matrix, constraints: list[Any], firsts: Array, naming: Naming) -> Array:
-    """Mark the equalities by which `lambda_max` asks for symmetry, where they hold but for rounding."""
+    """Mark the equalities by which an atom asks for symmetry, where they hold but for rounding."""
     noise = np.zeros(firsts[-1], bool)
     asked = [
         k
@@ -168,11 +192,11 @@ def _rounded_symmetry(table: Matrix, constraints: list[Any], firsts: Array, nami
         if not own.count_nonzero():
             noise[firsts[k] : firsts[k + 1]] = True
             continue
-        # The matrix in question has the same variables, and is among the cones of the size that fits.
+        # The matrix in question has the same variables, and is within a cone that is large enough.
         sizes = [
             abs(table[:, firsts[j] : firsts[j + 1]]).max(axis=1).toarray().ravel()
             for j, cone in enumerate(constraints)
-            if isinstance(cone, PSD) and cone.size - cone.size // cone.shape[-1] == 2 * constraints[k].size
+            if isinstance(cone, PSD) and cone.size - cone.size // cone.shape[-1] >= 2 * constraints[k].size
         ]
         largest = own.max(axis=1).toarray().ravel()
         noise[firsts[k] : firsts[k + 1]] = any((largest <= ASYMMETRY * size).all() for size in sizes)

@@ -6,7 +6,8 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import PSD, SOC, NonNeg, NonPos, Zero
+from cvxpy.atoms import EXP_ATOMS
+from cvxpy.constraints import PSD, SOC, ExpCone, NonNeg, NonPos, Zero
 from cvxpy.problems.problem_form import ProblemForm
 
 from sdpcli.base.text import printable
@@ -28,7 +29,7 @@ def refusal(fault: str, *, linear: bool = False) -> cp.SolverError:
 
 def require_cones(problem: cp.Problem) -> None:
     """Refuse a model that needs another cone, before it is compiled."""
-    if not (cones := ProblemForm(problem).cones() - TAKEN):
+    if not (cones := _other_cones(problem)):
         return
     parts = [("the objective", problem.objective, cp.Problem(problem.objective))]
     parts += [
@@ -36,11 +37,34 @@ def require_cones(problem: cp.Problem) -> None:
     ]
     place = "the model"
     for name, part, alone in parts:
-        if own := ProblemForm(alone).cones() - TAKEN:
+        if own := _other_cones(alone):
             place, cones = f"{name} ({cited(part)})", own
             break
     kind = "a second-order cone" if SOC in cones else "an exponential or power cone"
-    raise refusal(f"{place} needs {kind}")
+    raise refusal(f"{place} needs {kind}{_nearest(problem)}")
+
+
+def _other_cones(problem: cp.Problem) -> set[type]:
+    """The exponential cones of `log_det` are taken, if they are the only ones."""
+    written = any(isinstance(each, ExpCone) for each in problem.constraints)
+    exponential = {atom for atom in problem.atoms() if atom in EXP_ATOMS}
+    of_determinants = exponential == {cp.log_det} and not written
+    return set(ProblemForm(problem).cones() - TAKEN - ({ExpCone} if of_determinants else set()))
+
+
+def _nearest(problem: cp.Problem) -> str:
+    """Name what is taken, for the refused models that have such a neighbour."""
+    atoms = {atom.__name__ for atom in problem.atoms()}
+    if "log_det" in atoms and atoms & {"Pnorm", "PnormApprox", "quad_over_lin"}:
+        return (
+            ". For an ellipsoid around points, write quad_form(a, X) <= 1 if its centre is 0, or else run "
+            "`sdpcli solve ellipsoid`"
+        )
+    if atoms & {"geo_mean", "GeoMean", "GeoMeanApprox", "log"}:
+        return ". For a product or a sum of logarithms, write log_det(diag(...))"
+    if atoms & {"inv_pos", "Power", "PowerApprox", "power"} and "quad_over_lin" not in atoms:
+        return ". For a sum of reciprocals, write tr_inv(diag(...))"
+    return ""
 
 
 def cited(expression: Any) -> str:
@@ -78,6 +102,13 @@ class Naming:
     def row(self, number: int, entry: int) -> str:
         shape = self._compiled.constraints[number].shape
         return (f"entry {index} of " if (index := _index(entry, shape)) else "") + self.constraint(number)
+
+    def determinant(self) -> str:
+        """Name the part of the model that has `log_det`."""
+        parts = [(f"constraints[{place}]", each) for place, each in self.written.values()]
+        parts.append(("the objective", self._model.objective))
+        name, part = next((pair for pair in parts if cp.log_det in pair[1].atoms()), parts[-1])
+        return f"{name} ({cited(part)})"
 
     def hint(self) -> str:
         """Point out a PSD matrix variable whose two triangles are separate variables."""

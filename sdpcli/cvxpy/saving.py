@@ -3,6 +3,7 @@
 import io
 import os
 from dataclasses import replace
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +13,7 @@ from sdpcli.formats.instances.sdpa.write import write_program
 from sdpcli.formats.io.output import atomic_write
 from sdpcli.formats.io.source import PathName, bytes_digest
 from sdpcli.model.certificate import Certificate
+from sdpcli.model.instance import Instance
 from sdpcli.model.objective import Objective
 from sdpcli.model.program import Entries, Program, Sides
 from sdpcli.model.source import Source
@@ -39,6 +41,22 @@ def save(
         source = Source(os.fspath(program_path), source.sha256)
     if certificate_path is not None:
         api.write(replace(certificate, instance=source), certificate_path)
+
+
+def save_design(
+    instance: Instance, certificate: Certificate, certificate_path: PathName | None, path: PathName | None
+) -> None:
+    """The same for the design that a model with `log_det` is read as, which only HDF5 can hold."""
+    with TemporaryDirectory() as folder:
+        target = os.path.join(folder, "design.h5") if path is None else path
+        api.write(instance, target, format="hdf5")
+        source = api.read(target, embed=path is None).source
+    assert source is not None
+    if certificate_path is not None:
+        api.write(
+            replace(certificate, instance=replace(source, path=None if path is None else source.path)),
+            certificate_path,
+        )
 
 
 def _with_constant(program: Program, certificate: Certificate) -> tuple[Program, Certificate]:

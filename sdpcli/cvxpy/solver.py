@@ -9,19 +9,22 @@ from typing import Any, ClassVar
 import cvxpy as cp
 import numpy as np
 from cvxpy import settings as keys
-from cvxpy.constraints import PSD, NonNeg, Zero
+from cvxpy.constraints import PSD, ExpCone, NonNeg, Zero
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from sdpcli import api
+from sdpcli.base.arrays import Array
 from sdpcli.base.errors import InputError
 from sdpcli.certify.conic.duals import Dual
 from sdpcli.cvxpy.cones import ASYMMETRY, ConeProgram
-from sdpcli.cvxpy.naming import Naming, refusal, require_cones
-from sdpcli.cvxpy.saving import save
+from sdpcli.cvxpy.determinants import Determinant, determinant_chain, model_solution
+from sdpcli.cvxpy.naming import TAKEN, Naming, refusal, require_cones
+from sdpcli.cvxpy.saving import save, save_design
 from sdpcli.formats.io.source import PathName
 from sdpcli.instances import public
 from sdpcli.model.certificate import Certificate
+from sdpcli.model.instance import Instance
 from sdpcli.model.program import Program
 from sdpcli.search.progress import Hooks, Progress
 from sdpcli.search.settings import Settings
@@ -59,6 +62,10 @@ class Options:
             raise InputError(f"SDPCLI has no option {min(unknown)!r}; it takes {', '.join(known)}")
         return Options(**{name: given[name] for name in known if name in given})
 
+    @property
+    def saves(self) -> bool:
+        return self.save_certificate is not None or self.save_program is not None
+
     def settings(self) -> Settings:
         return Settings(
             eps=self.eps,
@@ -71,11 +78,15 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class _Answer:
+    """`x` and `dual` are those of the cone program."""
+
     cones: ConeProgram
     certificate: Certificate
     verdict: Verdict
     status: str
-    began: float
+    x: Array | None
+    dual: Dual | None
+    seconds: float = 0.0
 
 
 class SDPCLI(ConicSolver):
@@ -84,7 +95,7 @@ class SDPCLI(ConicSolver):
     `problem.solver_stats.extra_stats` holds the "certificate" and its "verdict".
     """
 
-    SUPPORTED_CONSTRAINTS: ClassVar[list[type]] = [Zero, NonNeg, PSD]
+    SUPPORTED_CONSTRAINTS: ClassVar[list[type]] = [Zero, NonNeg, PSD, ExpCone]
 
     def __init__(self) -> None:
         super().__init__()
@@ -109,10 +120,11 @@ class SDPCLI(ConicSolver):
     def can_solve(self, problem_form: Any) -> bool:
         """Raise the reason, where CVXPY would give none. Only here does a solver see the model as written."""
         problem = problem_form._problem
-        if not problem_form._gp:
-            require_cones(problem)
+        if problem_form._gp:
+            return problem_form.cones() <= TAKEN
+        require_cones(problem)
         self._model = problem
-        return problem_form.cones() <= {*self.SUPPORTED_CONSTRAINTS, cp.constraints.NonPos}
+        return True
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """Hand over the matrices as they are. Putting other cones in order would cost a pass over them."""
@@ -138,49 +150,84 @@ class SDPCLI(ConicSolver):
         compiled = data[keys.PARAM_PROB]
         options, naming = Options.of(solver_opts), Naming(compiled, cache.setdefault("model", self._model))
         settings, cones = options.settings(), ConeProgram.of(data, naming)
+        hooks = Hooks(progress=_reporter() if verbose else None)
+        start = cache.get(self.name()) if warm_start else None
         try:
-            instance = public(cones.program)
-            hooks = Hooks(progress=_reporter() if verbose else None)
-            certificate = api.solve(instance, settings, hooks, cache.get(self.name()) if warm_start else None)
+            solve = _solve_design if cones.logarithms.size else _solve_program
+            answer = solve(cones, options, settings, hooks, start)
         except NotPositiveError as error:
-            raise refusal(error.fault + naming.hint(), linear=not cones.cones) from None
+            fault = error.fault + naming.hint()
+            if cones.logarithms.size:
+                fault = f"{naming.determinant()} needs an exponential cone, as this is no design: {fault}"
+            raise refusal(fault, linear=not cones.cones) from None
         except InputError as error:
             raise cp.SolverError(f"SDPCLI cannot solve this model: {error}") from None
-        verdict = api.verify(certificate, instance)
+        certificate, verdict = answer.certificate, answer.verdict
         if cones.symmetrised:
             verdict = _assuming(verdict, SYMMETRISED)
-        status = _status(certificate, verdict, cones.program)
         cache[self.name()] = replace(certificate, witness=None)
-        if options.save_certificate is not None or options.save_program is not None:
-            save(cones.program, certificate, options.save_certificate, options.save_program)
         if verbose:
             keys.LOGGER.info(" ".join([f"{certificate.status}, {verdict.assurance}.", *verdict.notes]))
-        return _Answer(cones, certificate, verdict, status, began)
+        return replace(answer, verdict=verdict, seconds=time.perf_counter() - began)
 
     def invert(self, solution: _Answer, inverse_data: Any) -> Solution:
         certificate, program, status = solution.certificate, solution.cones.program, solution.status
-        assert certificate.multipliers is not None and certificate.solver is not None
-        assert certificate.objective is not None
+        assert certificate.solver is not None
         duals = {}
-        if certificate.objective.lower > -math.inf:
-            duals = solution.cones.duals(
-                Dual.of(program, certificate.multipliers), priced=status != keys.INFEASIBLE
-            )
+        if solution.dual is not None:
+            duals = solution.cones.duals(solution.dual, priced=status != keys.INFEASIBLE)
         elif status == keys.USER_LIMIT:  # or those of an earlier solve would stay
             duals = {each.id: np.full(each.shape, np.nan) for each in solution.cones.constraints}
         stats = {
-            keys.SOLVE_TIME: time.perf_counter() - solution.began,
+            keys.SOLVE_TIME: solution.seconds,
             keys.NUM_ITERS: certificate.solver.iterations,
             keys.EXTRA_STATS: {"certificate": certificate, "verdict": solution.verdict},
         }
         if status not in keys.SOLUTION_PRESENT:
             return failure_solution(status, stats, duals)
-        assert certificate.x is not None
-        value = float(program.costs @ certificate.x) + inverse_data[keys.OFFSET]
-        return Solution(status, value, {inverse_data[self.VAR_ID]: certificate.x.copy()}, duals, stats)
+        assert solution.x is not None
+        value = float(program.costs @ solution.x) + inverse_data[keys.OFFSET]
+        return Solution(status, value, {inverse_data[self.VAR_ID]: solution.x.copy()}, duals, stats)
 
 
-def _status(certificate: Certificate, verdict: Verdict, program: Program) -> str:
+def _solve_program(
+    cones: ConeProgram, options: Options, settings: Settings, hooks: Hooks, start: Certificate | None
+) -> _Answer:
+    program, instance = cones.program, public(cones.program, means_first=True)
+    certificate = api.solve(instance, settings, hooks, start)
+    verdict = api.verify(certificate, instance)
+    status = _status(certificate, verdict, program)
+    if options.saves:
+        save(program, certificate, options.save_certificate, options.save_program)
+    assert certificate.objective is not None and certificate.multipliers is not None
+    dual = Dual.of(program, certificate.multipliers) if certificate.objective.lower > -math.inf else None
+    return _Answer(cones, certificate, verdict, status, certificate.x, dual)
+
+
+def _solve_design(
+    cones: ConeProgram, options: Options, settings: Settings, hooks: Hooks, start: Certificate | None
+) -> _Answer:
+    """The design's value is det(M)^(1/n), so a share eps / n of it is eps in log_det."""
+    chain = determinant_chain(cones.program, *cones.logarithms)
+    reading, size = chain.transforms[-1], cones.logarithms.shape[1]
+    assert isinstance(reading, Determinant)
+    instance = Instance(reading.after.packing, reading.after.covering, reading.after.objective)
+    start = start if start and start.x is not None and len(start.x) == instance.variables else None
+    certificate = api.solve(instance, replace(settings, eps=settings.eps / size), hooks, start)
+    verdict = api.verify(certificate, instance)
+    note = f"This is about {reading.about}. Its objective is det(M)^(1/{size}), for the M under log_det."
+    verdict = replace(verdict, notes=(note, *verdict.notes), assumptions=(note, *verdict.assumptions))
+    status, x, dual = _status(certificate, verdict, None), None, None
+    if status in keys.SOLUTION_PRESENT:
+        x, dual = model_solution(chain, certificate)
+    elif certificate.status == "infeasible" and instance.objective.dual:
+        status = keys.UNBOUNDED
+    if options.saves:
+        save_design(instance, certificate, options.save_certificate, options.save_program)
+    return _Answer(cones, certificate, verdict, status, x, dual)
+
+
+def _status(certificate: Certificate, verdict: Verdict, program: Program | None) -> str:
     """Return CVXPY's status for a verified answer, or raise if there is none."""
     if not verdict.valid:
         raise cp.SolverError(
@@ -195,7 +242,8 @@ def _status(certificate: Certificate, verdict: Verdict, program: Program) -> str
     if certificate.x is not None and "limit of" in reason:
         return keys.USER_LIMIT
     if certificate.x is not None and (
-        bounds.gap <= ROUGH or is_near_zero(program, certificate.x, 0.0, bounds.upper - bounds.lower)
+        bounds.gap <= ROUGH
+        or (program and is_near_zero(program, certificate.x, 0.0, bounds.upper - bounds.lower))
     ):
         return keys.OPTIMAL_INACCURATE
     raise cp.SolverError(f"SDPCLI stopped without an answer: {reason}.")

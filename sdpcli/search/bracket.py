@@ -242,7 +242,7 @@ class Bracket:
     def _free_variables(self) -> int:
         """How many a matrix inequality's multiplier has to balance. It can balance one by its weight."""
         free = self.signs.unsettled if self.program.matrices else 0
-        return free if free > 1 or (free and self.reduction is None) else 0
+        return free if free > 1 or (self.is_rewritten and self.reduction is None) else 0
 
     def _checked(self, dual: Dual, cutoff: float | None) -> Bound:
         multipliers = replace(dual.multipliers(self.program), cutoff=cutoff)

@@ -66,6 +66,8 @@ class Incumbent:
         if isinstance(chain.problem, PositiveSDP):
             self._join = Join(chain.problem)
             asked = self.brackets[-1].settings if self.brackets else settings
+            if self.brackets and self.brackets[-1].reduction is None:
+                asked = _for_rewritten(asked)
             self.search = Search(self._join.after, asked, self.clock, self._report_search)
         self._hooks = hooks
         self._checkpoint_due = hooks.checkpoint_seconds
@@ -209,5 +211,9 @@ def _brackets(chain: Chain, settings: Settings, checker_of: Callable[[Program], 
             reduction = transform if isinstance(transform, Reduction) else None
             checker = checker_of(program)
             brackets.append(Bracket(program, settings, checker, reduction, is_rewritten=bool(brackets)))
-            settings = replace(settings, problem="optimize", eps=REWRITTEN_EPS * settings.eps)
+            settings = _for_rewritten(settings)
     return brackets
+
+
+def _for_rewritten(settings: Settings) -> Settings:
+    return replace(settings, problem="optimize", eps=REWRITTEN_EPS * settings.eps)

@@ -56,7 +56,7 @@ def completed(program: Program, dual: Dual, costs: Array) -> Dual:
 
 
 def explicit(program: Program, dual: Dual, costs: Array, numbers: Sequence[int]) -> Dual:
-    """Return multipliers that leave nothing to a checker in the linear rows and the blocks of these numbers."""
+    """Return multipliers that leave nothing to a checker in the linear rows and in these blocks."""
     left, costs = residuals(program, dual, costs), costs.copy()
     factors, weights = list(dual.factors), dual.weights.copy()
     for inequality in program.matrix_variables:

@@ -68,13 +68,24 @@ class Signs:
     @cached_property
     def unsettled(self) -> int:
         """How many variables have no bound, and are in no matrix of variables."""
-        free = self.free.copy()
+        return int(np.count_nonzero(self.free & ~self._in_matrix))
+
+    @property
+    def may_bound_objective(self) -> bool:
+        """Whether the variables' own bounds and cones can bound the objective, or contradict each other."""
+        costs = self.program.costs
+        is_open = (costs != 0) & np.isinf(np.where(costs > 0, self.lower, self.upper)) & ~self._in_matrix
+        return bool((self.lower > self.upper).any() or not is_open.any())
+
+    @cached_property
+    def _in_matrix(self) -> Array:
+        marked = np.zeros(self.program.variables, bool)
         for inequality in self.program.matrix_variables:
-            free[inequality.variables] = False
-        return int(free.sum())
+            marked[inequality.variables] = True
+        return marked
 
     def estimate(self, dual: Dual, sizes: Array) -> float:
-        """Return the bound in floating point, taking as zero the residuals that are nearly so. It is no proof."""
+        """Return the bound without a proof, taking as zero the residuals that are nearly so."""
         program = self.program
         left = residuals(program, dual, program.costs)
         ends = np.where(left > 0, self.lower, self.upper)

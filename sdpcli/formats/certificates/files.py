@@ -40,7 +40,7 @@ __all__ = ["dump_certificate", "find_instance", "parse_certificate", "read_certi
 
 FORMAT = "sdpcli-certificate"
 VERSIONS = (1, 2, 3)
-"""Version 2 adds multipliers, and version 3 a whole answer or a cutoff. The lowest that will do is written."""
+"""Version 2 adds multipliers, and version 3 a whole answer or a cutoff. The lowest that fits is written."""
 
 
 def read_certificate(path: PathName) -> Certificate:

@@ -22,8 +22,8 @@ def definitions(program: Program) -> Iterator[Entries]:
 def named(program: Program, linear: Entries) -> Entries:
     """An equality with just one variable that has no stated bound.
 
-    Or the one inequality that holds back a variable which costs nothing and loosens all else, as s in
-    lambda_max(M) <= s <= 1.
+    Or the one inequality that holds back a variable which gains or costs nothing and loosens all else,
+    as s in lambda_max(M) <= s <= 1.
     """
     entries = program.entries
     alone = _in_row(program, linear) == 1
@@ -31,8 +31,9 @@ def named(program: Program, linear: Entries) -> Entries:
     equal = program.opposites[linear.row] >= 0
     rising, falling = (_count(program, entries[s * entries.value > 0])[linear.variable] for s in (1, -1))
     alike, unlike = np.where(linear.value > 0, [rising, falling], [falling, rising])
-    level = (program.costs == 0) & (_count(program, entries[entries.row != entries.col]) == 0)
-    stops = ~equal & level[linear.variable] & (alike == 1) & (unlike > 0)
+    level, price = _count(program, entries[entries.row != entries.col]) == 0, program.costs[linear.variable]
+    is_pushed = ((price * linear.value > 0) & ~alone) | ((price == 0) & (unlike > 0))
+    stops = ~equal & level[linear.variable] & (alike == 1) & is_pushed
     found = linear[(bounds == 0) & (stops | equal)]
     return found[_in_row(program, found) == 1]
 

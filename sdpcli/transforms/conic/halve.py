@@ -64,7 +64,7 @@ def halved(program: Program) -> Halving | None:
 
 def _has_equal_halves(inequality: MatrixInequality) -> bool:
     block, half = inequality.block, inequality.block.size // 2
-    if block.size % 2:
+    if block.size % 2 or half < 2:
         return False
     probe = np.random.default_rng(0).uniform(1, 2, block.variables)
     for matrix in map(sp.csr_array, (block.combine(probe), block.bound_matrix())):

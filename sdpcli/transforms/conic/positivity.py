@@ -4,16 +4,17 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from sdpcli.base.arrays import Array
+from sdpcli.base.arrays import Array, Matrix
 from sdpcli.base.errors import InputError
 from sdpcli.linalg.simplex import LinearProgram, solve_lp
 from sdpcli.model.program import MatrixInequality, Names, Program
 from sdpcli.model.shifts import variable_bounds
-from sdpcli.transforms.conic.table import Table
 from sdpcli.model.validation.definite import TOLERATED
 from sdpcli.model.validation.factorise import examine
+from sdpcli.transforms.conic.table import Table
 
 
 class NotPositiveError(InputError):
@@ -26,14 +27,19 @@ class NotPositiveError(InputError):
         )
 
 
-def require_positive(program: Program, lower: Array, upper: Array, flipped: Array) -> None:
+def require_positive(
+    program: Program, lower: Array, upper: Array, flipped: Array, exempt: tuple[Array, Array] | None = None
+) -> None:
     """Refuse a program that is positive neither as written nor with the `flipped` variables negated.
 
     Fixed variables are constants. The only variable with a cost may be a level for the others, of any sign.
+    `exempt` marks variables and linear rows that may have any signs.
     """
-    counted = _counted(program, lower, upper)
-    fault = _fault(program, 1.0 * counted)
-    if fault and (not flipped.any() or _fault(program, np.where(flipped, -1.0, 1.0) * counted)):
+    counted, rows = _counted(program, lower, upper), program.linear[0]
+    if exempt is not None:
+        counted, rows = counted & ~exempt[0], sp.diags_array(1.0 * ~exempt[1]) @ rows
+    fault = _fault(program, rows, 1.0 * counted)
+    if fault and (not flipped.any() or _fault(program, rows, np.where(flipped, -1.0, 1.0) * counted)):
         raise NotPositiveError(program.names, fault)
 
 
@@ -74,13 +80,13 @@ def _lacks_optimum(program: Program) -> bool:
     return stop in (0, 2) and bool(missed > 1e-6 * np.linalg.norm(program.costs))
 
 
-def _fault(program: Program, sign: Array) -> str | None:
+def _fault(program: Program, linear: Matrix, sign: Array) -> str | None:
     """Describe the first constraint with mixed signs, once each variable is multiplied by its `sign`."""
     # A matrix variable's own cone is never positive, so what else is asked of it says more.
     for inequality in sorted(program.matrices, key=lambda each: (each.lists_variables, each.is_variable)):
         if fault := _matrix_fault(inequality, sign[inequality.variables], program.names):
             return fault
-    rows = program.linear[0].tocoo()
+    rows = linear.tocoo()
     signed = rows.data * sign[rows.col]
     mixed = np.intersect1d(rows.row[signed > 0], rows.row[signed < 0])
     if not len(mixed):

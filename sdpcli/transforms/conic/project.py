@@ -130,9 +130,10 @@ def _without(
     lines = np.r_[0, inequality.variables[reaching] + 1]
 
     count, rows = program.variables + 1, inequality.rows[kept]
-    inside, stays = np.isin(table.row, rows) & np.isin(table.col, rows), np.ones(count)
+    stays = np.ones(count)
     stays[lines] = 0.0
-    outside, inside = table.at(program.block[table.row] != inequality.number), table.at(inside)
+    outside = table.at(program.block[table.row] != inequality.number)
+    inside = table.at(np.isin(table.row, rows) & np.isin(table.col, rows))
     placing = sp.csr_array((np.ones(len(lines)), (lines, np.arange(len(lines)))), (count, len(lines)))
     parts = [outside.values, sp.diags_array(stays) @ inside.values, placing @ sp.csr_array(dense)]
     others = np.delete(np.arange(program.variables), variable)

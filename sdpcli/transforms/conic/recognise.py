@@ -15,9 +15,11 @@ from sdpcli.transforms.conic.assemble import Form, Reading, assemble
 from sdpcli.transforms.conic.definitions import definitions
 from sdpcli.transforms.conic.dualise import dualised
 from sdpcli.transforms.conic.eigenvalue_sums import without_eigenvalue_sum
+from sdpcli.transforms.conic.exemptions import exempt_rows, exempt_variables
 from sdpcli.transforms.conic.halve import halved
-from sdpcli.transforms.conic.project import projected
+from sdpcli.transforms.conic.harmonic import as_harmonic_mean
 from sdpcli.transforms.conic.positivity import NotPositiveError, require_bounds, require_positive
+from sdpcli.transforms.conic.project import projected
 from sdpcli.transforms.conic.reduction import Reduction
 from sdpcli.transforms.conic.substitute import substituted
 from sdpcli.transforms.transform import Chain, Transform
@@ -32,14 +34,18 @@ Unbounded = Callable[[Program], Array]
 """Marks the variables for which a checker finds no bounds."""
 
 
-def recognise(program: Program, unbounded: Unbounded, rounds: int = MOST_ROUNDS) -> Chain:
+def recognise(
+    program: Program, unbounded: Unbounded, rounds: int = MOST_ROUNDS, *, means_first: bool = False
+) -> Chain:
     """Return the transforms that show a program to be positive, or raise `NotPositiveError` with the reason.
 
     The chain ends in a positive SDP, or in a positive program that fits no form. Claims are checked against
-    `program` either way.
+    `program` either way. With `means_first`, a design is read as one even if it has a reduction as written.
     """
     if program.names.kind == "LP" or not rounds:
         return _with_bounds(_as_written(program), unbounded)
+    if means_first and (design := as_harmonic_mean(program)) is not None:
+        return Chain(program).then(design)
     if (dual := dualised(program)) is None:
         return _perhaps_rewritten(program, unbounded, rounds)
     try:
@@ -59,7 +65,8 @@ def reduced_by(chain: Chain) -> Reduced | None:
 
 
 def rewritings(program: Program) -> Iterator[Transform | None]:
-    """Try each transform that can bring a program nearer to a positive one. The first that applies is taken."""
+    """Try each transform that can make a program positive. The first that applies is taken."""
+    yield as_harmonic_mean(program)
     yield halved(program)
     yield from (substituted(program, defining) for defining in definitions(program))
     yield without_eigenvalue_sum(program)
@@ -71,13 +78,21 @@ def _perhaps_rewritten(program: Program, unbounded: Unbounded, rounds: int) -> C
         chain = _with_bounds(_as_written(program), None)
     except NotPositiveError:
         if (step := next(filter(None, rewritings(program)), None)) is None:
-            return _with_bounds(_as_written(program), unbounded)
-        return _after(step, recognise(step.after, unbounded, rounds - 1))
+            exempt = exempt_variables(program), exempt_rows(program)
+            return _with_bounds(_as_written(program, exempt), unbounded)
+        return _continued(step, unbounded, rounds)
     if not chain.transforms and (step := next(filter(None, rewritings(program)), None)) is not None:
         with suppress(NotPositiveError):
-            if isinstance((rest := recognise(step.after, unbounded, rounds - 1)).problem, PositiveSDP):
-                return _after(step, rest)
+            last = (longer := _continued(step, unbounded, rounds)).problem
+            if isinstance(last, PositiveSDP) or 2 * last.variables <= program.variables:
+                return longer
     return chain
+
+
+def _continued(step: Transform, unbounded: Unbounded, rounds: int) -> Chain:
+    if isinstance(step.after, PositiveSDP):
+        return Chain(step.before).then(step)
+    return _after(step, recognise(step.after, unbounded, rounds - 1, means_first=True))
 
 
 def _with_bounds(chain: Chain, unbounded: Unbounded | None) -> Chain:
@@ -91,7 +106,7 @@ def _after(first: Transform, rest: Chain) -> Chain:
     return Chain(rest.problem, (first, *rest.transforms))
 
 
-def _as_written(program: Program) -> Chain:
+def _as_written(program: Program, exempt: tuple[Array, Array] | None = None) -> Chain:
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
         lower, upper = variable_bounds(program)
         flipped = np.isfinite(upper) & (np.isinf(lower) | ((upper == 0) & (lower < 0)))
@@ -103,7 +118,7 @@ def _as_written(program: Program) -> Chain:
                     return Chain(program).then(Reduction(program, reduced))
                 relaxation = relaxation or reduced
         if relaxation is None or not _has_every_block(relaxation, program):
-            require_positive(program, lower, upper, flipped)
+            require_positive(program, lower, upper, flipped, exempt)
     return Chain(program).then(None if relaxation is None else Reduction(program, relaxation))
 
 

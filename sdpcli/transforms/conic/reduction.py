@@ -59,7 +59,7 @@ class Reduction(Transform[Program, PositiveSDP]):
         scaled = [k for k, block in enumerate(instance.packing) if not block.limit]
         if refutes and (mapping.rows[0] is None or mapping.mu_index is not None):
             parts = [0 * part if k in scaled and masses[k] > 0 else part for k, part in enumerate(parts)]
-        ratio = _ratio(instance, parts)
+        ratio = witness_ratio(instance, parts)
         budget = sum(masses[k] for k in scaled)
         surplus = ratio * sum(masses[split:]) - (sum(masses[:split]) - budget)
         unit = surplus if mapping.per_mu else budget
@@ -103,7 +103,7 @@ class Reduction(Transform[Program, PositiveSDP]):
         )
 
 
-def _ratio(instance: PositiveSDP, parts: list[Array]) -> float:
+def witness_ratio(instance: PositiveSDP, parts: list[Array]) -> float:
     """Return the greatest L with <P_i, Y> >= L <C_i, Z> for every i. Any will do if no C_i reaches Z."""
 
     def inner(blocks: tuple[Block, ...], own: list[Array]) -> Array:

@@ -28,7 +28,7 @@ class Substitution(Transform[Program, Program]):
         super().__init__(before, after)
         self._matrix = matrix
         self._shift = shift
-        self._kept = kept
+        self.kept = kept
         self._defining = defining
 
     def undo(self, found: Solution) -> Iterator[Solution]:
@@ -48,7 +48,7 @@ class Substitution(Transform[Program, Program]):
             yield Solution(dual=replace(dual, rows=rows), refutes=found.refutes)
 
     def push(self, start: Solution) -> Solution:
-        return Solution(start.point and replace(start.point, x=start.point.x[self._kept], upper=1.0))
+        return Solution(start.point and replace(start.point, x=start.point.x[self.kept], upper=1.0))
 
     def _forms(self, z: Array) -> Iterator[Array]:
         if np.diff(self._matrix.indptr).max() > 1 and (abs(self._matrix.data) == 1).all():

@@ -1,5 +1,6 @@
 """A program's matrices as one sparse table, in which a change of variables is a product."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,11 +54,22 @@ class Table:
             labels=None,
             signs_added=False,
         )
-        if block is None:
-            return program
-        linear = block == 0
-        sides = Sides(np.where(linear, np.cumsum(linear) - 1, -1), np.ones(len(block)), int(linear.sum()))
-        return replace(program, block=block, sides=sides)
+        return program if block is None else replace(program, block=block, sides=sides_of(block))
+
+
+def without_blocks(program: Program, numbers: Sequence[int]) -> Program:
+    """Return the program in which the rows of these blocks are empty linear ones."""
+    out = np.isin(program.block, numbers)
+    constant = sp.csr_array(sp.diags_array(1.0 * ~out) @ program.constant)
+    constant.eliminate_zeros()
+    block, entries = np.where(out, 0, program.block), program.entries[~out[program.entries.row]]
+    return replace(program, entries=entries, constant=constant, block=block, sides=sides_of(block))
+
+
+def sides_of(block: Array) -> Sides:
+    """Return the sides of a program in which each row outside the blocks is one inequality."""
+    linear = block == 0
+    return Sides(np.where(linear, np.cumsum(linear) - 1, -1), np.ones(len(block)), int(linear.sum()))
 
 
 def product(left: Matrix, right: Matrix) -> Matrix:

@@ -161,7 +161,7 @@ def _left_open(program: Program, x: Array, ray: bool) -> list[MatrixInequality]:
 def _check_matrix(
     program: Program, inequality: MatrixInequality, point: Array, ray: bool
 ) -> tuple[Finding, Violation | None]:
-    block, name = inequality.block, program.names.block(inequality.number)
+    block, name = inequality.block, f"block {inequality.number}"
     what, x = "the ray" if ray else "x", point[inequality.variables]
     bound = sp.csr_array((block.size, block.size)) if ray else block.bound_matrix()
     finding = _semidefinite(replace(block, bound=bound), x, name)
@@ -173,6 +173,7 @@ def _check_matrix(
         finding = _semidefinite(replace(block, bound=bound - sp.diags_array(share * terms)), x, name)
         if finding.holds and finding.assurance != "conditional":
             return finding, Violation(int(inequality.rows[0]), share * float(terms.max()), share)
+    name = program.names.block(inequality.number)  # to cite a modelling tool's constraint is slow
     if finding.holds is False:
         return refuted(f"The point is not feasible: at {what}, {name} is not positive semidefinite."), None
     return undecided(f"At {what}, {name} is too close to call: there is too little margin."), None
