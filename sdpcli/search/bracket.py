@@ -230,6 +230,10 @@ class Bracket:
         program, free = self.program, self._free_variables
         for each in self._forms(dual, program.costs, as_given) if free <= FEW_FREE else ():
             yield self._checked(each, None)
+        implied = [program.matrix_at[inequality.number] for inequality in program.matrix_variables]
+        if dual.weights[implied].any():  # the multiplier that the residuals imply leaves none
+            dual = replace(dual, weights=dual.weights * ~np.isin(np.arange(len(dual.weights)), implied))
+            yield from (self._checked(each, None) for each in self._forms(dual, program.costs, as_given=True))
         for each in self._forms(dual, program.costs, as_given=True) if free else ():
             # Any number above the bound will do. A power of two seldom changes, so its bounds are reused.
             reach = float(abs(self.signs.masses(each)).sum())

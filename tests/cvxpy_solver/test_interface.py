@@ -31,7 +31,7 @@ A, EYE = np.array([[-1.0, 2, 0], [0, -1, 2], [0, 0, -1]]), np.eye(3)
         (cp.trace(X), [A.T @ X + X @ A << -EYE, X >> EYE], r"of X.* is indefinite in constraints\[0\]"),
         (cp.sum(x), [x >= 0, cp.norm(x - 1) <= 1], r"constraints\[1\] \(.*\) needs a second-order cone"),
         (cp.sum_squares(x), [x >= 1], r"the objective \(.*\) needs a second-order cone"),
-        (-cp.log_det(X), [X << EYE], r"the objective \(.*\) needs an exponential"),
+        (-cp.log_det(X), [X << EYE], r"the objective \(.*\) needs an exponential.* also in constraints\[0\]"),
         (cp.sum(x), [x >= 0, x[0] - x[1] >= 1], r"constraints\[1\] .* mixed signs: x\[0\] and x\[1\]"),
         (cp.sum(x), [cp.sum(x) >= 1], r"x\[0\] is free"),
         (cp.sum(Y), [Y >> 0, cp.diag(Y) == 1], r"declare Y with symmetric=True"),

@@ -9,6 +9,7 @@ import numpy as np
 from sdpcli.base.arrays import Array
 from sdpcli.base.memory import memory_bytes
 from sdpcli.certify.conic.duals import Dual
+from sdpcli.engines.conic.mirrors import mirrored
 from sdpcli.engines.conic.path import Candidate, Conic
 from sdpcli.engines.conic.repairs import Inside
 from sdpcli.engines.conic.stage import Finisher
@@ -43,7 +44,7 @@ class ProgramInteriorPoint(Finisher):
             self.bracket.offer_point(vertex.x)
         if self.bracket.done:
             return
-        conic = self.conic.factored()
+        conic = mirrored(self.conic).factored()
         nanoseconds, memory = conic.cost()
         if nanoseconds > HOPELESS_NANOSECONDS or memory > memory_bytes() / 2:
             self.bracket.is_too_large = True
@@ -52,9 +53,9 @@ class ProgramInteriorPoint(Finisher):
             if self.bracket.ray is None and self.program.costs.any():
                 self._minimise(conic, merit, radius)
             if self.bracket.point is None and not self.bracket.done:
-                self._find_point(conic, merit, radius)
+                self._find_point(self.conic, merit, radius)
             if self.bracket.low == -math.inf and self.bracket.ray is None and self.bracket.point is not None:
-                self._find_ray(conic, radius)
+                self._find_ray(self.conic.factored(), radius)
             if (inside := Inside(self.bracket, self.step, patient=True)).is_needed():
                 inside.attempt()
             if self.bracket.status != "stopped":
@@ -62,18 +63,21 @@ class ProgramInteriorPoint(Finisher):
 
     def _minimise(self, conic: Conic, merit: Array | None, radius: float) -> None:
         bracket, last, least_checked = self.bracket, None, math.inf
+        rows, count = self.lp.matrix.shape
+        merit = None if merit is None else np.r_[merit, np.zeros(len(conic.sizes) - count)]
         try:
-            for last in conic.candidates(merit, radius, self.step):
+            for wider in conic.candidates(merit, radius, self.step):
+                last = replace(wider, x=wider.x[:count], duals=wider.duals[:rows])
                 if last.gap > RELAPSE * least_checked and bracket.status != "stopped":
                     return
                 if self._is_close(last):
                     least_checked = min(least_checked, last.gap)
-                    self._offer(conic, last)
+                    self._offer(last)
                     if bracket.done and not bracket.bound.conditional:
                         return
         finally:  # a limit, or a path that ends early, must not lose what was reached
             if last is not None and least_checked == math.inf:
-                self._offer(conic, last)
+                self._offer(last)
 
     def _is_close(self, candidate: Candidate) -> bool:
         bracket, program = self.bracket, self.program
@@ -83,9 +87,9 @@ class ProgramInteriorPoint(Finisher):
         size = max(size, 1e-6 * bracket.checker.terms(candidate.x))
         return bool(candidate.gap <= CHECKING_GAP * bracket.settings.eps * size)
 
-    def _offer(self, conic: Conic, candidate: Candidate) -> None:
+    def _offer(self, candidate: Candidate) -> None:
         bracket = self.bracket
-        for x in self._near(conic.lp, candidate.x):
+        for x in self._near(self.lp, candidate.x):
             bracket.offer_point(x)
             if bracket.low > -math.inf and bracket.done and not bracket.bound.conditional:
                 return

@@ -22,8 +22,8 @@ def definitions(program: Program) -> Iterator[Entries]:
 def named(program: Program, linear: Entries) -> Entries:
     """An equality with just one variable that has no stated bound.
 
-    Or the one inequality that holds back a variable which gains or costs nothing and loosens all else,
-    as s in lambda_max(M) <= s <= 1.
+    Or the one inequality that holds back a variable which is the whole objective, or which costs nothing and
+    loosens all else, as s in lambda_max(M) <= s <= 1.
     """
     entries = program.entries
     alone = _in_row(program, linear) == 1
@@ -32,9 +32,12 @@ def named(program: Program, linear: Entries) -> Entries:
     rising, falling = (_count(program, entries[s * entries.value > 0])[linear.variable] for s in (1, -1))
     alike, unlike = np.where(linear.value > 0, [rising, falling], [falling, rising])
     level, price = _count(program, entries[entries.row != entries.col]) == 0, program.costs[linear.variable]
-    is_pushed = ((price * linear.value > 0) & ~alone) | ((price == 0) & (unlike > 0))
+    is_objective = (price * linear.value > 0) & ~alone & (np.count_nonzero(program.costs) == 1)
+    is_pushed = is_objective | ((price == 0) & (unlike > 0))
     stops = ~equal & level[linear.variable] & (alike == 1) & is_pushed
     found = linear[(bounds == 0) & (stops | equal)]
+    is_priced = (program.costs[found.variable] != 0) & (program.opposites[found.row] < 0)
+    found = found[is_priced | ~np.isin(found.row, found.row[is_priced])]
     return found[_in_row(program, found) == 1]
 
 
