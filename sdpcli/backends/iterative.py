@@ -48,7 +48,11 @@ class IterativePencil(SparsePencil):
 
     @property
     def is_well_conditioned(self) -> bool:
-        return self._steps <= tuning.FEW_STEPS
+        return self._steps <= tuning.EXPANDER_STEPS
+
+    @property
+    def _has_low_modes(self) -> bool:
+        return self._steps > tuning.LOW_MODE_STEPS
 
     @property
     def _factored(self) -> _Prepared:
@@ -96,7 +100,7 @@ class IterativePencil(SparsePencil):
 
     def solve(self, right: Array, guess: Array | None = None, *, roughly: bool = False) -> Array | None:
         tolerance = 0.1 if roughly else tuning.SOLVE_ERROR * math.sqrt(self.accuracy)
-        if guess is not None and self._steps > tuning.MANY_STEPS:
+        if guess is not None and self._has_low_modes:
             guess = self._best_in_span(guess, right)
         solution = self._factored.operator.solve(right.reshape(len(right), -1), guess, tolerance, self.pulse)
         if not roughly:
@@ -132,7 +136,7 @@ class IterativePencil(SparsePencil):
         return top
 
     def factored_top(self) -> float:
-        shown = self._eigenvalue_in_sketch() if self._steps > tuning.MANY_STEPS else 0.0
+        shown = self._eigenvalue_in_sketch() if self._has_low_modes else 0.0
         found = self.top(min(shown or self._last_eigenvalue or self.level, self.level))
         return max(shown, found)
 

@@ -205,7 +205,7 @@ class MatrixPencil(Pencil):
 
     def factored_top(self) -> float:
         """Estimate the top from the slack as it is factored. That may move the level closer to it."""
-        top = self._top_from_factor()
+        top = self._eigenvalue_from_factor()
         for _ in range(0 if self._exact else tuning.MOST_SHIFTS):
             # Lanczos errs by a share of the way from the top to the level.
             error = tuning.LANCZOS_ERROR * (self.level - top)
@@ -215,10 +215,10 @@ class MatrixPencil(Pencil):
             if not any(self.factor(top + share * error) for share in (3, 30)):
                 self.factor(level)
                 return top + 30 * error
-            top = max(top, self._top_from_factor())
+            top = max(top, self._eigenvalue_from_factor())
         return top
 
-    def _top_from_factor(self) -> float:
+    def _eigenvalue_from_factor(self) -> float:
         ratio = self._largest_ratio()
         if not ratio > -1:
             return math.inf if math.isnan(ratio) else 0.0

@@ -14,8 +14,8 @@ MOST_PADDING = 2.5  # and beyond so many padded rows for each of the block's
 PROBES = 16  # the columns that a sketch starts with; it is widened if they prove too few
 MOST_SKETCH_ENTRIES = 1 << 25  # the size up to which a sketch may be widened: 256 MB a copy
 SOLVE_ERROR = 0.05  # what conjugate gradients leave in a solution, in roots of the accuracy
-MANY_STEPS = 8  # solves that take more have a few low modes, which the sketch is then searched for
-FEW_STEPS = 12  # those of an expander take no more
+LOW_MODE_STEPS = 8  # after a solve that takes more, the sketch is searched for the slack's low modes
+EXPANDER_STEPS = 12  # a slack whose solves take no more is as well conditioned as an expander's
 RELAXATION = 1.15  # that of their preconditioner: a mesh would like more, and an expander less
 RANK_SHARE = 0.8  # what a dense block's first columns may cost, beside forming and factoring its slack
 FULL_RANK_UP_TO = 128  # up to this size a square multiplier costs little more than a sketch
@@ -31,7 +31,7 @@ SPARSE_SINGLE_FROM = 20_000  # the entries from which a sparse block's sketch is
 SPARSE_ROUNDING = 1e-5  # the error that this may bring
 SPARSE_RANGE = 1e14  # the range that it can hold
 
-# The top eigenvalue.
+# The largest eigenvalue.
 EIGENVALUES_UP_TO = 150  # above this size, Lanczos finds the top sooner than a full reduction does
 LANCZOS_STEPS = 16  # these act on the inverse slack, where the top is well separated, so few are enough
 COARSE = 4e-4  # above this accuracy they are looked at early,

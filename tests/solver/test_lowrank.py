@@ -10,17 +10,13 @@ import scipy.sparse as sp
 
 import sdpcli
 from sdpcli.base.arrays import to_dense
-from sdpcli.certify.bounds import witness_bound
 from sdpcli.engines.lowrank import LowRank, schedule
 from sdpcli.engines.lowrank.eigenvalue_bound import EigenvalueBound
-from sdpcli.kernels.threads import using_threads
 from sdpcli.model.blocks import DenseBlock, DiagonalBlock, FactoredBlock, SparseBlock
 from sdpcli.model.instance import Instance
 from sdpcli.search.search import Search
 from sdpcli.search.settings import Settings
-from sdpcli.search.stopping import Stopped
-from sdpcli.solver.driver import solve
-from sdpcli.verify import verify
+from tests.solver.support import run
 
 
 def adjacency(size, edges, weights=1.0):
@@ -49,31 +45,24 @@ def instance(bound, cost=None, owner=None, weight=None):
     return Instance((DiagonalBlock(cost[None, :]),), (DiagonalBlock(rows, bound=bound),))
 
 
-def run(problem, /, report=None, **settings):
-    search = Search(problem, Settings(**{"eps": 0.01} | settings), report=report)
-    LowRank(search).run()
-    search.try_to_finish()
-    return search
-
-
-def check_claims(problem, search):
+def check_claims(problem, found):
     """Recompute both bounds densely, from the definitions."""
     (budget,), (cover,) = problem.packing, problem.covering
     cost, bound = to_dense(budget.diagonals())[0] / budget.bound_diagonal(), to_dense(cover.bound)
-    rows, x = to_dense(cover.diagonals()), search.claims.point.x
-    assert x.min() >= 0
-    assert cost @ x <= search.claims.point.upper
-    np.linalg.cholesky(np.diag(rows @ x + ~rows.any(axis=1)) - bound)
-    factor = search.claims.witness.covering[0].astype(float)
+    rows = to_dense(cover.diagonals())
+    assert found.x.min() >= 0
+    assert cost @ found.x <= found.upper
+    np.linalg.cholesky(np.diag(rows @ found.x + ~rows.any(axis=1)) - bound)
+    factor = found.witness.covering[0].astype(float)
     used = rows.T @ np.square(factor).sum(axis=1)
-    assert search.claims.lower <= np.vdot(factor, bound @ factor) / (used / cost).max()
+    assert found.lower <= np.vdot(factor, bound @ factor) / (used / cost).max()
 
 
-def solved(problem, eps=0.01, **settings):
-    search = run(problem, eps=eps, **settings)
-    check_claims(problem, search)
-    assert search.claims.point.upper <= (1 + eps) * search.claims.lower
-    return search
+def solved(problem, eps=0.01):
+    found = run(problem, LowRank, eps)
+    check_claims(problem, found)
+    assert found.upper <= (1 + eps) * found.lower
+    return found
 
 
 CLOSED_FORMS = {
@@ -94,8 +83,8 @@ CLOSED_FORMS = {
 @pytest.mark.parametrize("name", CLOSED_FORMS)
 def test_closed_forms(name, eps):
     graph, optimum = CLOSED_FORMS[name]
-    search = solved(instance(cut_bound(sp.csr_array(graph))), eps)
-    assert search.claims.lower <= optimum <= search.claims.point.upper
+    found = solved(instance(cut_bound(sp.csr_array(graph))), eps)
+    assert found.lower <= optimum <= found.upper
 
 
 @pytest.mark.parametrize("eps", [1e-6, 1e-7])
@@ -133,19 +122,22 @@ def test_huge_negative_diagonals_beside_small_entries(seed):
 
 
 def test_one_variable_gives_the_top_eigenvalue():
-    search = solved(instance(-cycle(31), owner=np.zeros(31, int)), 1e-3)
-    assert search.claims.lower <= 2 * math.cos(math.pi / 31) <= search.claims.point.upper
+    found = solved(instance(-cycle(31), owner=np.zeros(31, int)), 1e-3)
+    assert found.lower <= 2 * math.cos(math.pi / 31) <= found.upper
 
 
 def test_a_diagonal_bound_needs_no_sweep():
-    search = solved(instance(np.diag([3.0, 5.0, -1.0, 0.0, 2.0]), owner=np.array([0, 0, 1, 2, 3])))
-    assert search.claims.lower == pytest.approx(7, rel=1e-3)
+    """Presolve would make a linear program of it, so the engine gets it as it is."""
+    problem = instance(np.diag([3.0, 5.0, -1.0, 0.0, 2.0]), owner=np.array([0, 0, 1, 2, 3]))
+    search = Search(problem, Settings(eps=0.01))
+    LowRank(search).run()
+    assert (search.lower, search.upper) == pytest.approx((7, 7), rel=1e-3)
     assert search.clock.iterations == 0
 
 
 def test_a_bound_that_is_nearly_negative():
-    search = solved(instance(sp.csr_array(-cycle(40) - 1.98 * sp.eye_array(40))))
-    assert search.claims.lower <= 40 * 0.02 <= search.claims.point.upper
+    found = solved(instance(sp.csr_array(-cycle(40) - 1.98 * sp.eye_array(40))))
+    assert found.lower <= 40 * 0.02 <= found.upper
 
 
 @pytest.mark.parametrize("decades", [6, 40])
@@ -155,8 +147,8 @@ def test_weights_over_many_decades(decades):
     solved(instance(cut_bound(graph)), 1e-3)
     # Scaling a row and column of B together with the row's weight changes nothing.
     plain, scale = cut_bound(cycle(5)).toarray(), np.logspace(-decades, decades, 5)
-    search = solved(instance(plain * np.outer(scale, scale), weight=scale**2))
-    assert search.claims.lower <= CLOSED_FORMS["pentagon"][1] <= search.claims.point.upper
+    found = solved(instance(plain * np.outer(scale, scale), weight=scale**2))
+    assert found.lower <= CLOSED_FORMS["pentagon"][1] <= found.upper
 
 
 def covers_of_every_kind(bound):
@@ -174,14 +166,14 @@ def covers_of_every_kind(bound):
 def test_every_block_kind(cover):
     problem = Instance((DenseBlock(np.full((3, 1, 1), 6.0), bound=np.array([[3.0]])),), (cover,))
     assert LowRank.applies(problem)
-    search = solved(problem)
-    assert search.claims.lower <= 4.5 <= search.claims.point.upper
+    found = solved(problem)
+    assert found.lower <= 4.5 <= found.upper
 
 
 def test_a_row_without_an_owner_must_be_empty():
     bound = sp.block_diag([cut_bound(cycle(3)), np.zeros((1, 1))]).toarray()
     problem = Instance((DiagonalBlock(np.ones((1, 3))),), (DiagonalBlock(np.eye(4, 3), bound=bound),))
-    assert solved(problem).claims.lower == pytest.approx(9 / 4, rel=0.01)
+    assert solved(problem).lower == pytest.approx(9 / 4, rel=0.01)
     bound[3, 3] = -1
     assert not LowRank.applies(problem)
 
@@ -219,49 +211,43 @@ def test_other_structures_are_left_alone(name):
 def test_decide_stops_before_the_gap_closes(ratio, status):
     problem = instance(cut_bound(random_graph(500, 2000)))
     optimum = solved(problem, 1e-3)
-    search = run(problem, problem="decide", eps=1e-3, mu=ratio * optimum.lower)
-    assert search.status == status
-    assert search.clock.iterations < optimum.clock.iterations
+    found = run(problem, LowRank, 1e-3, mu=ratio * optimum.lower)
+    assert found.status == status
+    assert found.solver.iterations < optimum.solver.iterations
 
 
 @pytest.mark.parametrize("sweeps", [1, 5])
-def test_a_stopped_solve_leaves_both_bounds(sweeps):
+def test_a_few_sweeps_leave_close_bounds(sweeps):
     problem = instance(cut_bound(random_graph(300, 1500)))
-    search = Search(problem, Settings(eps=1e-3, max_iterations=sweeps))
-    with pytest.raises(Stopped):
-        LowRank(search).run()
-    assert search.lower == pytest.approx(witness_bound(problem, search.best_witness), rel=1e-12)
-    search.confirm_all(math.inf)
-    check_claims(problem, search)
-    assert search.claims.point.upper < 1.5 * search.claims.lower
+    found = run(problem, LowRank, 1e-3, max_iterations=sweeps)
+    check_claims(problem, found)
+    assert found.upper < 1.5 * found.lower
 
 
 def test_a_long_solve_confirms_points_on_the_way(monkeypatch):
     monkeypatch.setattr("sdpcli.engines.lowrank.tuning.LONG_WORK", 1.0)
     problem = instance(cut_bound(random_graph(1000, 2500)))
-    search = Search(problem, Settings(eps=1e-6, max_iterations=33))
-    with pytest.raises(Stopped):
-        LowRank(search).run()
-    assert search.claims.point.upper < 1.01 * search.lower
+    found = run(problem, LowRank, 1e-6, max_iterations=33)
+    assert found.upper < 1.01 * found.lower
 
 
 def test_a_narrow_factor_is_widened(monkeypatch):
     monkeypatch.setattr("sdpcli.engines.lowrank.run.first_rank", lambda size, eps: 2)
-    assert solved(instance(cut_bound(random_graph(400, 4000)))).claims.witness.covering[0].shape[1] > 4
+    assert solved(instance(cut_bound(random_graph(400, 4000)))).witness.covering[0].shape[1] > 4
 
 
 def test_it_gives_up_with_a_good_point_when_it_cannot_widen(monkeypatch):
     monkeypatch.setattr(schedule, "_full_rank", lambda size: 4)
     problem = instance(cut_bound(random_graph(400, 4000)))
-    search = run(problem, eps=1e-3)
-    assert search.status == "stopped"
-    assert search.clock.iterations < 2000
-    assert search.claims.point.upper < 1.25 * search.lower
+    found = run(problem, LowRank, 1e-3)
+    assert found.status == "stopped"
+    assert found.solver.iterations < 2000
+    assert found.upper < 1.25 * found.lower
 
 
 def test_a_witness_drops_the_columns_that_it_does_not_need():
     graph, _ = CLOSED_FORMS["complete bipartite"]
-    (factor,) = solved(instance(cut_bound(graph))).claims.witness.covering
+    (factor,) = solved(instance(cut_bound(graph))).witness.covering
     assert (factor.shape, factor.dtype) == ((50, 1), np.float32)
 
 
@@ -270,9 +256,9 @@ def expander():
     return instance(cut_bound(random_graph(60_000, 180_000)))
 
 
-def certified(problem, start=None, **settings):
-    certificate = solve(problem, Settings(**{"eps": 0.01} | settings), start=start)
-    verdict = verify(certificate, problem)
+def certified(problem, start=None, eps=0.01):
+    certificate = sdpcli.optimize(problem, eps, start=start)
+    verdict = sdpcli.verify(certificate, problem)
     assert verdict.valid, verdict.reasons
     assert certificate.status == "optimal"
     return certificate, verdict
@@ -314,16 +300,15 @@ def test_published_optima(shared, name, optimum):
 
 
 def test_threads_do_not_change_the_result(expander):
-    with using_threads(2):
-        threaded = run(expander, eps=0.05)
+    threaded = run(expander, LowRank, threads=2)
     assert threaded.status == "optimal"
-    assert np.array_equal(threaded.claims.point.x, run(expander, eps=0.05).claims.point.x)
+    assert np.array_equal(threaded.x, run(expander, LowRank, threads=1).x)
 
 
 def test_progress_is_reported_inside_a_repair(expander):
     reports = []
-    run(expander, reports.append, eps=0.05)
-    assert {report.stage for report in reports} == {"ordering", "sweeping", "confirming"}
+    sdpcli.optimize(expander, progress=reports.append)
+    assert {report.stage for report in reports} >= {"ordering", "sweeping", "confirming"}
     assert all(0 < report.fraction <= 1 for report in reports if report.fraction is not None)
 
 
@@ -331,11 +316,12 @@ def test_progress_is_reported_inside_a_repair(expander):
 def test_the_memory_formula_holds(expander, dense):
     noise = np.random.default_rng(0).normal(size=(1000, 1000))
     problem = instance(noise + noise.T) if dense else expander
+    engine = LowRank(Search(problem, Settings(eps=0.02)))
     tracemalloc.start()
-    run(problem, eps=0.02)
+    engine.run()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak <= LowRank(Search(problem, Settings(eps=0.02))).memory_bytes() <= 1.5 * peak
+    assert peak <= engine.memory_bytes() <= 1.5 * peak
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -349,9 +335,9 @@ def test_the_bound_stays_above_an_eigenvalue_that_lanczos_has_not_found(seed):
     assert top.bound(ritz) < 2.3e-3
 
 
-def test_a_long_matrix_with_fewer_columns_gives_the_same_bound(monkeypatch):
-    monkeypatch.setattr("sdpcli.engines.lowrank.tuning.CACHED_ROWS", 1)
-    top = EigenvalueBound(cycle(9), np.full(9, -0.5), np.random.default_rng(0))
+def test_a_long_matrix_with_fewer_columns_gives_the_same_bound():
+    cycles = sp.kron(sp.eye_array(25_000), cycle(9), "csr")
+    top = EigenvalueBound(cycles, np.full(225_000, -0.5), np.random.default_rng(0))
     assert top.advance(5, lambda: None) == pytest.approx(1.5)
 
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 import sdpcli
-from sdpcli.engines.primal_dual import PrimalDual, tuning
+from sdpcli.engines.primal_dual import PrimalDual
 from sdpcli.engines.primal_dual.matrices import DenseRows, SparseRows, TwoWay
 from sdpcli.engines.primal_dual.repair import cover, fill_up_to, pack
 from sdpcli.engines.simplex import Simplex
@@ -263,8 +263,7 @@ def test_stops_within_a_batch_of_being_cancelled():
     assert (certificate.status, certificate.solver.iterations) == ("stopped", 40)
 
 
-def test_gives_up_on_a_gap_below_rounding(monkeypatch):
-    monkeypatch.setattr(tuning, "LEAST_PATIENCE", 200)
+def test_gives_up_on_a_gap_below_rounding():
     certificate = solved(program(np.arange(1, 10), cycle(9)), eps=1e-15)
     assert certificate.status == "stopped"
     assert certificate.upper / certificate.lower < 1 + 1e-6

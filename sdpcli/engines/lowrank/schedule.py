@@ -49,11 +49,9 @@ class SweepSchedule:
 
     @property
     def overshoot(self) -> float:
-        """It rises as the error that is left gets smoother. It falls after a repair that gained nothing."""
+        """It rises as the error that is left gets smoother."""
         count = self.sweeps + 1
-        friction = min(
-            max(1 / (count + 1), tuning.FRICTION * (1 + min(self._failures, 2)) / math.sqrt(count)), 0.5
-        )
+        friction = max(1 / (count + 1), tuning.FRICTION / math.sqrt(count))
         return (1 - friction) / (1 + friction)
 
     @property

@@ -24,8 +24,8 @@ class MultiplierMethod(Engine):
         active = min(d, 100 * sum(block.size for block in problem.blocks)) if screened else d
         copies = problem.nbytes * active // d if screened else 0
         vectors = 72 * d + 16 * (memory_for(active) + 12) * active
-        blended = 8 * min(tuning.MOST_BLENDED * 2 * d, tuning.BLENDED_ENTRIES)
-        return sum(choice.memory_bytes for choice in choices) + copies + vectors + blended
+        averaged = 8 * min(tuning.MOST_AVERAGED * 2 * d, tuning.AVERAGED_ENTRIES)
+        return sum(choice.memory_bytes for choice in choices) + copies + vectors + averaged
 
     def run(self) -> Ending:
         return Run(self.search).finish(self.allowance)

@@ -18,22 +18,20 @@ def memory_for(size: int) -> int:
     return 20 if size <= MANY else 10 if size <= 10 * MANY else 6
 
 
-def _pairs(size: int) -> Array:
-    return np.empty((2, memory_for(size), size), np.float64 if size <= MANY else np.float32)
-
-
 class Curvature:
     """The last few steps, and the changes of gradient that they made. `inverse` applies the metric's."""
 
-    def __init__(self, size: int) -> None:
-        self._steps, self._changes = _pairs(size)
-        self._products = np.zeros((memory_for(0),) * 2)
+    def __init__(self, size: int, scale: float = FIRST_SCALE) -> None:
+        kept = memory_for(size)
+        self._steps = np.empty((kept, size), np.float64 if size <= MANY else np.float32)
+        self._changes = np.empty_like(self._steps)
+        self._products = np.zeros((kept, kept))
         self._order = np.empty(0, np.intp)  # rows of the two arrays, oldest first
-        self._scale = FIRST_SCALE
+        self.scale = scale
 
     def forget(self, scale: float = FIRST_SCALE) -> None:
         self._order = self._order[:0]
-        self._scale = scale
+        self.scale = scale
 
     def learn(self, step: Array, change: Array, inverse: Operator) -> None:
         product = dot(step, change)
@@ -45,7 +43,7 @@ class Curvature:
         self._order = np.append(self._order[int(full) :], row)
         self._steps[row] = step
         self._changes[row] = change
-        self._scale = product / length
+        self.scale = product / length
         count = len(self._order)
         self._products[:count, row] = along(self._steps[:count], change)
 
@@ -53,28 +51,13 @@ class Curvature:
         order = self._order
         count = len(self._order)
         if not count:
-            return -self._scale * inverse(gradient)
+            return -self.scale * inverse(gradient)
         steps = self._steps[:count]
         changes = self._changes[:count]
         weights = np.empty(count)
         triangle = self._products[order][:, order]
         weights[order] = first = dtrsv(triangle, along(steps, gradient)[order])
-        direction = inverse(add_outer(changes, self._scale * weights, scaled(-self._scale, gradient)))
+        direction = inverse(add_outer(changes, self.scale * weights, scaled(-self.scale, gradient)))
         second = triangle.diagonal() * first + along(changes, direction)[order]
         weights[order] = dtrsv(triangle, second, trans=1)
         return add_outer(steps, -weights, direction)
-
-    def rearrange(self, source: Array) -> None:
-        """Let new coordinate j continue old coordinate `source[j]`, or start blank where that is -1."""
-        steps, changes = (
-            rows[self._order][:, source] * (source >= 0) for rows in (self._steps, self._changes)
-        )
-        products = steps @ changes.T
-        kept = np.flatnonzero(products.diagonal() > 0.5 * self._products.diagonal()[self._order])
-        self._steps, self._changes = _pairs(len(source))
-        kept = kept[-len(self._steps) :]
-        count = len(kept)
-        self._steps[:count] = steps[kept]
-        self._changes[:count] = changes[kept]
-        self._products[:count, :count] = products[kept][:, kept]
-        self._order = np.arange(count)

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdpcli.base.arrays import Array
-from sdpcli.certify.bounds import least_ratio
 from sdpcli.engines.multipliers import tuning
 from sdpcli.engines.multipliers.curvature import Curvature
 from sdpcli.engines.multipliers.hessian import Hessian
@@ -47,10 +46,6 @@ class State:
     def residual(self, ratio: float) -> float:
         return math.log(max(self.balance, 1e-300) / ratio) if 0 < ratio < math.inf else math.inf
 
-    @property
-    def ratio(self) -> float:
-        return least_ratio(self.packing.each, self.covering.each)
-
 
 class Descent:
     """`count` is called before each evaluation."""
@@ -58,7 +53,7 @@ class Descent:
     def __init__(self, sides: SidePair, variables: int, count: Callable[[], None]) -> None:
         self._sides = sides
         self._count = count
-        self.curvature = Curvature(variables + 2)
+        self._curvature = Curvature(variables + 2)
         self._hessian: Hessian | None = None
         self._barrier = 0.0
         self._slop = 0.0
@@ -71,12 +66,12 @@ class Descent:
         self._hessian = None
         with suppress(np.linalg.LinAlgError):
             self._hessian = Hessian(self._sides, state.x, flat, self._metric(state))
-            self.curvature.forget(1.0)
+            self._curvature.forget(1.0)
             self._reach = math.inf
 
-    def rearrange(self, source: Array) -> None:
-        """Let new coordinate j continue old coordinate `source[j]`, or start blank where that is -1."""
-        self.curvature.rearrange(source)
+    def restart(self, variables: int) -> None:
+        """Go on with other variables. What was learnt of the old ones would mislead more than help."""
+        self._curvature = Curvature(variables + 2, self._curvature.scale)
         self._hessian = None
 
     def _inverse(self, metric: Array) -> Operator:
@@ -127,14 +122,14 @@ class Descent:
                 step = step * (tuning.NEWTON_BACKTRACK if newton else BACKTRACK)
                 limited = True
             else:
-                self.curvature.forget()
+                self._curvature.forget()
                 yield self._evaluate(state.position) or state
                 return
             if limited:
                 self._reach = self._length(step, metric) * REACH
             metric = self._metric(after)
             inverse = self._inverse(metric)
-            self.curvature.learn(taken, combined(1.0, after.gradient, -1.0, state.gradient), inverse)
+            self._curvature.learn(taken, combined(1.0, after.gradient, -1.0, state.gradient), inverse)
             state = after
             yield state
 
@@ -152,11 +147,11 @@ class Descent:
         return math.sqrt(dot(step, multiplied(1.0, step, metric))) or 1e-300
 
     def _direction(self, state: State, inverse: Operator) -> Array:
-        step = self.curvature.direction(state.gradient, inverse)
+        step = self._curvature.direction(state.gradient, inverse)
         step.clip(-LONGEST_STEP, LONGEST_STEP, out=step)
         if not dot(step, state.gradient) < 0:
-            self.curvature.forget()
-            step = self.curvature.direction(state.gradient, inverse).clip(-LONGEST_STEP, LONGEST_STEP)
+            self._curvature.forget()
+            step = self._curvature.direction(state.gradient, inverse).clip(-LONGEST_STEP, LONGEST_STEP)
         return step
 
     def _evaluate(self, position: Array) -> State | None:

@@ -1,4 +1,4 @@
-"""From each stage's witness to the best lower bound: with caps paid, repaired when that pays, and blended."""
+"""From each stage's witness to the best lower bound: with caps paid, repaired if that pays, and averaged."""
 
 import math
 
@@ -9,7 +9,7 @@ from sdpcli.base.arrays import Array
 from sdpcli.certify import bounds
 from sdpcli.certify.bounds import Masses, least_ratio, log_ratio
 from sdpcli.engines.multipliers import tuning
-from sdpcli.engines.multipliers.blending import Witnesses
+from sdpcli.engines.multipliers.averaging import Witnesses
 from sdpcli.engines.multipliers.caps import Caps
 from sdpcli.engines.multipliers.descent import State
 from sdpcli.engines.multipliers.repair import repaired
@@ -77,8 +77,9 @@ class LowerBounds:
 
     def _offer(self, witness: Witness, prices: tuple[Array, Array], masses: Masses) -> float:
         witness, prices, masses = self._caps.paid(witness, prices, masses)
-        if (lower := self._witnesses.add(witness, prices, masses)) > self._search.lower:
-            self._search.offer_witness(self._witnesses.blend(), lower)
+        lower = self._witnesses.add(witness, prices, masses)
+        if lower > self._search.lower:
+            self._search.offer_witness(self._witnesses.average(), lower)
         return masses.bound(least_ratio(*prices))
 
     def _repair(self, state: State, masses: Masses, shown: float, residual: float) -> float:

@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
 from sdpcli.backends.dense import share_sums
 from sdpcli.base.arrays import Array
 from sdpcli.certify import bounds
-from sdpcli.certify.bounds import Masses, log_ratio
+from sdpcli.certify.bounds import Masses, least_ratio, log_ratio
 from sdpcli.certify.claims import Point
 from sdpcli.certify.start import starting_point
 from sdpcli.engines.engine import Ending
@@ -44,9 +42,6 @@ class Run:
         self.work = 0.0
         self._evaluation_cost = 0.0
         self._hessian_cost = math.inf
-        # The mass of a witness in a large dense bound costs half an evaluation.
-        dense = (b.bound for b in problem.blocks if isinstance(b.bound, np.ndarray) and b.bound.ndim == 2)
-        self._offers_each_step = all(len(bound) < tuning.LARGE_BOUND for bound in dense)
         slowest = max(0 if choice.exact else choice.nanoseconds for choice in search.backends.choices)
         self._confirm_after = 10 * slowest if slowest > tuning.SLOW_TO_CONFIRM else math.inf
         self._expect_margins()
@@ -125,22 +120,15 @@ class Run:
 
     def _descend(self, state: State) -> tuple[State, int]:
         """Take a stage's steps. Return where they end, and their number."""
-        search = self.search
         schedule = self.schedule
         first = state
         count = 0
         settling = 0 if schedule.second_order else schedule.settling
         for count, state in enumerate(self.descent.steps(first, schedule.most_steps, settling), 1):
-            ratio = state.ratio
-            residual = state.residual(ratio)
-            whole = self._offers_each_step and self.working.active is None
-            if whole and residual < log_ratio(search.upper, search.lower):
-                search.offer_witness(state.witness, Masses.of(self.problem, state.witness).bound(ratio))
-            residual = self.lower.lasting(state, (state.packing.each, state.covering.each), residual)
-            closed = search.upper <= search.lower * (1 + search.aim)
+            prices = state.packing.each, state.covering.each
+            residual = self.lower.lasting(state, prices, state.residual(least_ratio(*prices)))
             expected = residual * (1.0 if schedule.second_order else self.lower.kept**tuning.TRUST)
-            balanced = expected < schedule.tolerance
-            if (count > 1 or schedule.second_order) and (closed or balanced):
+            if (count > 1 or schedule.second_order) and expected < schedule.tolerance:
                 break
             if schedule.second_order and count < schedule.most_steps:
                 self._take_hessian(state)
@@ -211,14 +199,14 @@ class Run:
             renewal = self.working.renewal(state, prices, leverage, gap, dropping=dropping)
             if renewal is None and dropping:
                 return state.x
-            active, source, x = renewal or (before, np.arange(len(state.x)), state.x)
+            active, x = (before, state.x) if renewal is None else (renewal[0], renewal[-1])
             self.working.use(active)
             self._load(x, warm=True)
             if self.covering.largest_eigenvalue < allowed or not dropping:
                 break
             self.working.active = before
             self.packing.eigenvalues, self.covering.eigenvalues = eigenvalues
-        self.descent.rearrange(np.r_[source, len(state.x), len(state.x) + 1])
+        self.descent.restart(len(x))
         return x
 
     def _clip(self, x: Array) -> Array:

@@ -48,7 +48,6 @@ BACKTRACK = 0.35  # a step that fails is cut to this share,
 MOST_BACKTRACKS = 14  # at most so often
 REACH = 1.5  # after a step that had to be cut, the next ones may each be longer by this factor
 PARALLEL_NANOSECONDS = 1e6  # the cost of the cheaper side from which the two take a thread each
-LARGE_BOUND = 300  # the rows of a dense bound from which only the end of a stage offers its witness
 PROGRESS = 0.85  # a gap that falls to this share of the record is progress
 STALL_STAGES = 5  # stages without progress that make a spell
 PATIENCE = 40  # those that end the run
@@ -60,8 +59,9 @@ FINE_STEPS = 3  # more steps
 SETTLING = 1.5  # settling steps
 SETTLING_STEP = 0.7  # their share of Newton's
 
-# Blends.
-MOST_BLENDED, BLENDED_ENTRIES = 6, 1 << 22  # the earlier witnesses that are kept, and their entries
+# Dual averaging.
+MOST_AVERAGED = 6  # the earlier witnesses that are kept
+AVERAGED_ENTRIES = 1 << 22  # their entries
 WATCHED = 200  # the worst variables of each witness, by which the weights are chosen
 
 # The Hessian.

@@ -1,4 +1,4 @@
-"""Blends of recent witnesses. The worst variable's worth is convex, so a blend can beat all its parts.
+"""Dual averaging: the worst price ratio is convex, so an average of witnesses can beat them all.
 
 A stage's bounds are set by its few worst variables and directions, and those change from stage to stage.
 """
@@ -25,35 +25,37 @@ class _Priced:
 
 
 class Witnesses:
-    """The last few witnesses that earned a weight. Their prices are linear, so a blend needs no product."""
+    """The last few witnesses that earned a weight. Prices are linear, so an average needs no product."""
 
     def __init__(self) -> None:
         self._kept: list[_Priced] = []
         self._weights = np.empty(0)
 
     def add(self, witness: Witness, prices: tuple[Array, Array], masses: Masses) -> float:
-        """Take a witness in, and return the bound of the best blend that is found."""
+        """Take a witness in, and return the bound of the best average that is found."""
         entries = sum(part.size for part in witness.packing + witness.covering) + 2 * len(prices[0])
-        stay = highest(self._weights, min(tuning.MOST_BLENDED, tuning.BLENDED_ENTRIES // entries))
-        stay = stay[self._weights[stay] > 0] if entries <= tuning.BLENDED_ENTRIES else stay[:0]
-        # Only variables that are nearly the worst for some witness can be the worst for a blend.
+        stay = highest(self._weights, min(tuning.MOST_AVERAGED, tuning.AVERAGED_ENTRIES // entries))
+        stay = stay[self._weights[stay] > 0] if entries <= tuning.AVERAGED_ENTRIES else stay[:0]
+        # Only variables that are nearly the worst for some witness can be the worst for an average.
         watched = highest(prices[1] / np.maximum(prices[0], 1e-300), tuning.WATCHED)
         newest = _Priced(witness, *prices, np.array(astuple(masses)), watched)
-        self._kept = kept = [*(self._kept[k] for k in stay), newest]
-        self._weights, alone = np.eye(len(kept))[-1], masses.bound(least_ratio(*prices))
+        kept = [*(self._kept[k] for k in stay), newest]
+        self._kept = kept
+        self._weights = np.eye(len(kept))[-1]
+        alone = masses.bound(least_ratio(*prices))
         if len(kept) == 1:
             return alone
         worst = np.unique(np.concatenate([each.watched for each in kept]))
-        packs, covers = (
-            np.array([getattr(each, side)[worst] for each in kept]) for side in ("packs", "covers")
-        )
+        packs = np.array([each.packs[worst] for each in kept])
+        covers = np.array([each.covers[worst] for each in kept])
         weights = _least_peak(covers / np.maximum(packs, 1e-300) * [[_level(each.masses)] for each in kept])
-        if weights[-1] == 1 or not (blended := self._bound(weights)) > alone:
+        averaged = alone if weights[-1] == 1 else self._bound(weights)
+        if not averaged > alone:
             return alone
         self._weights = weights
-        return blended
+        return averaged
 
-    def blend(self) -> Witness:
+    def average(self) -> Witness:
         chosen = [
             (each.witness, weight) for each, weight in zip(self._kept, self._weights, strict=True) if weight
         ]
@@ -64,31 +66,30 @@ class Witnesses:
         return Witness(packing, covering)
 
     def _bound(self, weights: Array) -> float:
-        packs, covers, masses = (
-            reduce(
-                np.add, (w * getattr(each, name) for w, each in zip(weights, self._kept, strict=True) if w)
-            )
-            for name in ("packs", "covers", "masses")
-        )
+        chosen = [(weight, each) for weight, each in zip(weights, self._kept, strict=True) if weight]
+        packs = reduce(np.add, (weight * each.packs for weight, each in chosen))
+        covers = reduce(np.add, (weight * each.covers for weight, each in chosen))
+        masses = reduce(np.add, (weight * each.masses for weight, each in chosen))
         return Masses(*masses).bound(least_ratio(packs, covers))
 
 
 def _level(masses: Array) -> float:
     objective, limits, covering = masses
-    return (objective if objective > 0 and not limits else 1.0) / (
-        covering if covering > 0 and not limits else 1.0
-    )
+    if limits:
+        return 1.0
+    return (objective if objective > 0 else 1.0) / (covering if covering > 0 else 1.0)
 
 
 def _least_peak(rows: Array) -> Array:
-    """Return convex weights on the rows that nearly minimise the greatest entry of their blend."""
+    """Return convex weights on the rows that nearly minimise the greatest entry of their average."""
     rows = np.nan_to_num(rows / rows.max(axis=1).min(), nan=1e9, posinf=1e9)
-    weights, shares = np.eye(len(rows))[rows.max(axis=1).argmin()], np.array([0.1, 0.2, 0.35, 0.5])
+    weights = np.eye(len(rows))[rows.max(axis=1).argmin()]
+    shares = np.array([0.1, 0.2, 0.35, 0.5])
     for _ in range(2 * len(rows) - 2):
-        blend = weights @ rows
-        peaks = (blend + shares[:, None, None] * (rows - blend)).max(axis=2)
+        average = weights @ rows
+        peaks = (average + shares[:, None, None] * (rows - average)).max(axis=2)
         share, row = np.unravel_index(peaks.argmin(), peaks.shape)
-        if not peaks.min() < blend.max():
+        if not peaks.min() < average.max():
             break
         weights = weights + shares[share] * (np.eye(len(rows))[row] - weights)
     return weights

@@ -1,4 +1,4 @@
-"""Mended witnesses, fitted points and the sketches behind them, against plain dense computations."""
+"""Repaired witnesses, fitted points and the sketches behind them, against plain dense computations."""
 
 from itertools import islice
 
@@ -52,7 +52,7 @@ def capped(limit, count=60):
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_mending_wins_back_most_of_what_noise_costs_a_witness(backend):
+def test_dual_repair_wins_back_most_of_what_noise_costs_a_witness(backend):
     """A cube's corners are its best witness, and its optimum is the edges over the connectivity, 192 / 2."""
     instance, x = checked(connectivity(hypercube(6))), np.ones(192)
     corners = (np.arange(64)[:, None] >> np.arange(6) & 1) - 0.5
@@ -100,7 +100,7 @@ def scattered_tiles():
 
 
 @pytest.mark.parametrize("build", [lambda: capped(False), scattered_tiles], ids=["caps", "tiles"])
-def test_a_fitted_point_keeps_to_its_tops_and_is_better(build):
+def test_a_fitted_point_keeps_to_its_eigenvalues_and_is_better(build):
     def tops(x):
         values = [spectrum(block, x) for block in instance.blocks]
         return np.array([1 / v[0] if k >= split else v[-1] for k, v in enumerate(values)])
