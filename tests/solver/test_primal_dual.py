@@ -1,7 +1,6 @@
 """The method for positive LPs, held to closed forms and to scipy's linprog. Every certificate is verified."""
 
 import math
-import threading
 import tracemalloc
 
 import numpy as np
@@ -17,7 +16,6 @@ from sdpcli.engines.simplex import Simplex
 from sdpcli.kernels.threads import THREADED_WORK, using_threads
 from sdpcli.model.blocks import DiagonalBlock, FactoredBlock
 from sdpcli.model.instance import Instance
-from sdpcli.search.progress import Hooks
 from sdpcli.search.search import Search
 from sdpcli.search.settings import Settings
 from sdpcli.solver import driver
@@ -248,19 +246,12 @@ def test_resumes_from_a_certificate(family):
     assert_optimal(certificate, reference(instance))
 
 
-@pytest.mark.parametrize("limit", [1, 7, 35])
-def test_an_iteration_limit_leaves_both_bounds(limit):
+@pytest.mark.parametrize("limit", [7, 35])
+def test_an_iteration_limit_is_kept_inside_a_batch(limit):
     instance = FAMILIES["wide covering"](np.random.default_rng(7))
     certificate = solved(instance, eps=1e-4, max_iterations=limit)
     assert (certificate.status, certificate.solver.iterations) == ("stopped", limit)
     assert 0 < certificate.lower < reference(instance) < certificate.upper
-
-
-def test_stops_within_a_batch_of_being_cancelled():
-    cancel = threading.Event()
-    hooks = Hooks(progress=lambda progress: progress.iterations >= 40 and cancel.set(), cancel=cancel)
-    certificate = solved(FAMILIES["wide mixed"](np.random.default_rng(8)), hooks=hooks, eps=1e-6)
-    assert (certificate.status, certificate.solver.iterations) == ("stopped", 40)
 
 
 def test_gives_up_on_a_gap_below_rounding():

@@ -96,8 +96,7 @@ def repair(
         yield Look(base + price * ritz, slack + shift * weights, steps / (steps + left))
         if shift <= allowed or factorise or (futile and (converged or math.isinf(cholesky_steps))):
             return
-        most = steps * 2 if form.product_cost < tuning.QUICK_STEP else steps // 2
-        steps += max(2, min(math.ceil(left), most))
+        steps += max(2, min(math.ceil(left), steps // 2))
 
 
 def _cholesky_steps(form: UnitForm) -> float:

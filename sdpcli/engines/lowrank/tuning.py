@@ -39,7 +39,6 @@ DOMINANT = 4.0  # a row whose slack is this many times its strength is weighted 
 FIRST_STEPS = 20  # Lanczos steps to the first look
 EARLY_STEPS = 60  # those during which the Ritz value still rises
 PROMISING = 0.65  # the share of the allowed gap that an early Ritz value may use; Lanczos needs the rest
-QUICK_STEP = 200_000  # a look costs as much as several steps of fewer multiply-adds, so it is taken rarely
 SPARE = 0.22  # the share of the allowed gap kept above the Ritz value, for the verifier's own Lanczos
 MOST_STEPS = 30_000  # a bound that needs more Lanczos steps than this is out of reach
 CHOLESKY_ROWS = 3000  # up to this size a dense factorisation, of 72 MB, may replace Lanczos

@@ -92,12 +92,17 @@ FILTERS = 3  # the solves that new columns pass
 COLUMNS_SHARE = 0.4  # their mass, if the old ones are saturated
 
 # The working set.
-LEAST_SAMPLE, SAMPLE_PER_ROW = 1000, 25  # the first one: enough variables for a well conditioned sum
-LEAVING_COST, WIDEST_DOUBT = 1.03, 0.3  # one leaves at this cost for its gain, plus twice the gap up to this
-ENTERING_WORTH, NEW_SHARE = 0.98, 0.05  # one enters just before it would pay, with this share of the mean
-HELD_LEVERAGE, HELD_SHARE, MOST_DROPS = 0.1, 0.3, 2  # the leverage, share or returns that keep one
+LEAST_SAMPLE = 1000  # the first one has at least these variables,
+SAMPLE_PER_ROW = 25  # and enough for a well conditioned sum
+LEAVING_COST = 1.03  # one leaves at this cost for its gain,
+WIDEST_DOUBT = 0.3  # plus twice the gap, up to this
+ENTERING_WORTH = 0.98  # the price ratio at which one enters, just before it would pay
+NEW_SHARE = 0.05  # its share of the mean then
+HELD_LEVERAGE = 0.1  # the leverage that keeps one
+HELD_SHARE = 0.3  # the share of the mean that does
+MOST_DROPS = 2  # the returns that do
 KEEP_ALL = 0.8  # above this share of the variables, dropping the rest saves too little
-MOST_UNCOVERING = 1.5  # the growth of the covering top which shows that a dropped variable was needed
+MOST_UNCOVERING = 1.5  # the growth of the covering eigenvalue which shows that a dropped variable was needed
 MOST_FETCHED = 100_000  # variables that a working set may take from a sharded instance
 
 # Dual repair.

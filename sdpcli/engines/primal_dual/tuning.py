@@ -31,9 +31,11 @@ FIRST_CAUTION = 1.03  # Lanczos reads low by about this factor
 MORE_CAUTION = 1.25  # the factor on that after steps diverge
 
 # The working set.
-LOPSIDED, LEAST_ENTRIES = 2.0, 5000  # below this ratio of the sides, or this size, screening does not pay
+LOPSIDED = 2.0  # below this ratio of the sides, screening does not pay
+LEAST_ENTRIES = 5000  # nor below this size
 FIRST = 2.0  # the size of the first working set, relative to the shorter side
-SPARE, LEAST_SPARE = 0.5, 50  # its unused members, relative to those in use, and their least number
+SPARE = 0.5  # its unused members, relative to those in use
+LEAST_SPARE = 50  # and their least number
 KEEP_ALL = 0.8  # the share of the longer side from which all of it is kept
 BADLY_BROKEN = 0.3  # the pressure at which a constraint brings in its best remedy, whatever the price
 
