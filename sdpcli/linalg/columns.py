@@ -47,7 +47,7 @@ class Columns:
         best = paying[highest(worths[paying], most)]
         return best if among is None else among[best]
 
-    def returned(self, times: int = 1) -> Array:
+    def returned(self, times: int) -> Array:
         """Mark the members that have left and come back so many `times`.
 
         They hold the dual in place, and to drop them again would go round in circles.

@@ -129,6 +129,15 @@ def test_a_working_set_far_larger_than_the_matrix(mean):
     assert solved(Instance((total(3000), caps), (block,)), 2.0, 1e-5).solver.detail == "newton"
 
 
+def test_capped_e_designs_with_heavy_tails_reach_six_digits():
+    caps = DiagonalBlock(20 * sp.eye_array(400, format="csr"))
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        costs = DiagonalBlock(np.exp(3 * rng.standard_normal((1, 400))))
+        found = solved(Instance((costs, caps), (FactoredBlock(rng.standard_cauchy((400, 8))),)), eps=1e-6)
+        assert found.solver.detail == "newton" and found.solver.iterations < 100
+
+
 def test_the_solver_and_the_verifier_know_the_means_of_the_format_and_no_other():
     assert set(table.MEANS) == set(verifier.MEANS) == set(get_args(Mean)) - {"least"}
     with pytest.raises(sdpcli.InputError, match="no smooth mean 'median'"):

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import scipy.linalg as la
@@ -11,7 +12,7 @@ from sdpcli.backends.means.mean import Mean, MeanAt
 from sdpcli.backends.means.smooth import FewMatrices, SmoothMean
 from sdpcli.base.arrays import Array
 from sdpcli.engines.interior.cones import MatrixCone, cone_of
-from sdpcli.engines.interior.path import Slack
+from sdpcli.engines.interior.path import COLD, Slack, StepRule
 from sdpcli.model.blocks import Block
 
 
@@ -19,11 +20,13 @@ class Criterion(ABC):
     """Its unknowns are x, and then any `levels` of its own. `slacks` are the cones that it adds to the path.
 
     Attributes:
+        rule: after a warm start, a short predictor does not call for more centring.
         levels: where those unknowns start.
         at: its value at x, and a witness whose mass is the reciprocal of that.
         prices: each variable's inner product with that witness.
     """
 
+    rule: ClassVar[StepRule]
     levels: Array
     slacks: list[Slack]
     at: MeanAt
@@ -47,6 +50,8 @@ class Criterion(ABC):
 
 
 class LogMean(Criterion):
+    rule = StepRule(shares=(0.99, 0.99), powers=(2.0, 2.0))
+
     def __init__(self, block: Block, mean: Mean, x: Array) -> None:
         self._smooth = SmoothMean(block, mean)
         self.levels = np.empty(0)
@@ -70,6 +75,9 @@ class LogMean(Criterion):
 
 class Least(Criterion):
     """The greatest level t with C(x) >= t B, in units of the least eigenvalue at the start."""
+
+    # Steps that go nearer to the boundary of a matrix cone stall at fine gaps.
+    rule = StepRule(COLD.shares, powers=(2.0, 2.0))
 
     def __init__(self, block: Block, x: Array, earlier: Array, inside: float) -> None:
         """Start with t the share `inside` below that eigenvalue, and the dual near an `earlier` witness."""

@@ -85,17 +85,25 @@ class StepRule:
         return max(short, full * reach**2)
 
 
+COLD = StepRule(shares=(0.9, 0.98), powers=(1.0, 3.0))
+"""The rule for a start that is far from the path."""
+
+
 class Path:
     """Minimise costs'x with every slack in its cone, and with E x = e for independent rows E.
 
     The cones hold the slacks and their duals, and must have been started. `prices` are the duals of E.
     """
 
-    rule = StepRule(shares=(0.9, 0.98), powers=(1.0, 3.0))
-
     def __init__(
-        self, costs: Array, slacks: list[Slack], x: Array, equalities: tuple[Array, Array] | None = None
+        self,
+        costs: Array,
+        slacks: list[Slack],
+        x: Array,
+        equalities: tuple[Array, Array] | None = None,
+        rule: StepRule = COLD,
     ) -> None:
+        self._rule = rule
         self.costs = costs
         self.slacks = slacks
         self.x = x
@@ -139,13 +147,13 @@ class Path:
         now = self.complementarity
         triples = zip(points, predictor.slacks, predictor.duals, strict=True)
         then = sum(float(np.vdot(point + primal * s, point + dual * d)) for point, s, d in triples)
-        centring = min(1.0, max(then / now, 0.0)) ** self.rule.power(reach)
+        centring = min(1.0, max(then / now, 0.0)) ** self._rule.power(reach)
         centre = centring * now / self._order
 
         step = direction(
             self._each(lambda k, cone: cone.target(centre, predictor.slacks[k], predictor.duals[k]))
         )
-        primal, dual = self._lengths(step, self.rule.share(reach))
+        primal, dual = self._lengths(step, self._rule.share(reach))
         self._each(lambda k, cone: cone.move(primal * step.slacks[k], dual * step.duals[k]))
         self.x = self.x + primal * step.x
         self.prices = self.prices + dual * step.prices

@@ -49,7 +49,7 @@ class Pool:
         # On the central path, a variable that belongs has a larger share than the loss that it makes.
         shares = x * prices / np.mean(x * prices)
         stays = shares > np.minimum(tuning.LEAVING_SHARE, 1 - worths[places] / level)
-        stays |= working.returned()
+        stays |= working.returned(times=1)
         most = max(self._block.size, int(tuning.ENTERING_SHARE * len(x)))
         entering = working.entering(worths, level, most, self._members)
         working.renew(entering, stays)

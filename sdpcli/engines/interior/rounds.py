@@ -11,7 +11,7 @@ from sdpcli.engines.budgets import Budgets
 from sdpcli.engines.interior import tuning
 from sdpcli.engines.interior.cones import BoundsCone
 from sdpcli.engines.interior.criteria import Criterion, Least, LogMean
-from sdpcli.engines.interior.path import Path, Slack, StepRule
+from sdpcli.engines.interior.path import Path, Slack
 from sdpcli.linalg.lanczos import Operator
 from sdpcli.model.blocks import Block
 
@@ -21,9 +21,6 @@ class Round(Path):
 
     So the rows are equalities, and Newton's system is the criterion's curvature plus a diagonal.
     """
-
-    # A warm start is near the end of the path, where a short predictor does not call for more centring.
-    rule = StepRule(shares=(0.99, 0.99), powers=(2.0, 2.0))
 
     def __init__(
         self, block: Block, mean: Mean, budgets: Budgets, x: Array, y: Array, witness: Array, gap: float
@@ -55,8 +52,9 @@ class Round(Path):
             bounds.append(Slack(ceiling, slice(count) if len(capped) == count else capped, -1.0, 1.0))
 
         table = np.hstack([rows, np.zeros((len(y), len(criterion.levels))), np.eye(len(y))])
+        equalities = table, np.ones(len(y))
         costs = np.append(criterion.costs(), np.zeros(len(y)))
-        super().__init__(costs, bounds + criterion.slacks, unknowns, (table, np.ones(len(y))))
+        super().__init__(costs, bounds + criterion.slacks, unknowns, equalities, criterion.rule)
         self.prices = -y
         self.criterion: Criterion = criterion
         self._bounds = bounds

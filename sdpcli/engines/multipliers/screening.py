@@ -54,8 +54,8 @@ class Screen(WorkingSet):
     ) -> tuple[Array, Array, Array] | None:
         """Renew the working set. Return its variables, their places in the last one (or -1), and their x.
 
-        A variable stays if it is nearly worth its cost, if it carries weight, or if the covering blocks lean
-        on it, which its `leverage` measures. One that keeps coming back stays too.
+        A variable stays if it is nearly worth its cost, if it keeps coming back, or if the covering blocks
+        lean on it, which its `leverage` measures.
         """
         if not self._possible:
             return None
@@ -67,8 +67,8 @@ class Screen(WorkingSet):
         stays = worth[active] > (
             1 / (tuning.LEAVING_COST + min(2 * gap, tuning.WIDEST_DOUBT)) if dropping else -np.inf
         )
-        stays |= (leverage > tuning.HELD_LEVERAGE) | (state.covering.shares > tuning.HELD_SHARE / len(x))
-        stays |= self.returned(tuning.MOST_DROPS)
+        stays |= leverage > tuning.HELD_LEVERAGE
+        stays |= self.returned(times=2)
         kept = np.flatnonzero(stays)
         entering = self.entering(worth, tuning.ENTERING_WORTH, len(kept) // 2 + 20)
         size = len(kept) + len(entering)
@@ -77,9 +77,7 @@ class Screen(WorkingSet):
         ):
             return None
         self.renew(entering, stays)
-        # A new column takes a small share of the packing, as the witness sees it and as the traces do.
+        # A new column takes a small share of the packing.
         traces = relative_traces(self._problem.packing)
-        seen = float(x @ state.packing.each) / packs[entering]
-        overall = float(x @ traces[active]) / traces[entering]
-        new = np.minimum(tuning.NEW_SHARE * abs(seen), overall) / size
+        new = tuning.NEW_SHARE * float(x @ traces[active]) / traces[entering] / size
         return self.members, np.r_[kept, np.full(len(entering), -1)], np.r_[x[kept], new]

@@ -12,7 +12,6 @@ import numpy as np
 from sdpcli.base.arrays import Array
 from sdpcli.engines.primal_dual import tuning
 from sdpcli.engines.primal_dual.program import Pair, StackedLP, pressure
-from sdpcli.engines.primal_dual.repair import cheapness
 from sdpcli.linalg.columns import Columns, highest, scattered
 
 
@@ -47,7 +46,7 @@ class Part:
 
 
 class LongSide:
-    """Chooses each working set. What was dropped and has come back stays for good, so none recurs."""
+    """Chooses each working set. What keeps coming back stays for good, so none recurs."""
 
     def __init__(self, whole: StackedLP) -> None:
         self._whole = whole
@@ -95,8 +94,9 @@ class LongSide:
         outside = ~working.mask
         broken = np.count_nonzero(outside & (pressures > 0))
         chosen = np.zeros(self._long, bool)
-        chosen[working.members[working.returned()]] = True
-        chosen[np.r_[used, self._last_used, self._remedies(part, at)]] = True
+        chosen[working.members[working.returned(times=2)]] = True
+        chosen[used] = True
+        chosen[self._last_used] = True
         self._last_used = used
         wanted = min(2 * int(broken), len(used))
         spare = max(tuning.LEAST_SPARE, tuning.SPARE * max(len(used), self._short / 2), wanted)
@@ -105,20 +105,6 @@ class LongSide:
         working.renew(np.flatnonzero(chosen & outside), chosen[working.members])
         part = self._part()
         return part, part.restrict(extended)
-
-    def _remedies(self, part: Part, at: Pair) -> Array:
-        """Return the cheapest variable of each starved row, or a row to hold each runaway variable."""
-        whole, program = self._whole, part.program
-        if not self._by_column:
-            pressures = pressure(program.gains(at.multipliers), program.costs(at.multipliers))
-            columns = whole.matrix.columns.take(part.columns[pressures > tuning.BADLY_BROKEN])
-            return columns.best_entries(np.where(whole.signs < 0, 1 / whole.bounds(at.mu), 0))[1]
-        pressures = program.row_pressures(program.matrix.times(at.x), at.mu)[program.covering]
-        rows = part.rows[np.flatnonzero(pressures > tuning.BADLY_BROKEN)]
-        if not len(rows):
-            return rows
-        prices = whole.prices(part.extend_multipliers(at.multipliers))
-        return whole.matrix.rows.take(rows).best_entries(cheapness(prices))[1]
 
     def _pressures(self, at: Pair) -> Array:
         if self._by_column:
