@@ -172,6 +172,8 @@ def test_tables_from_polars_and_xlsxwriter(tmp_path, seed):
         ("3+,a\n3+,b\n1,a\n1,b\n2,a\n2,b\n", 6, "column 1"),
         ("Trial of May\ndose,time\nlow,early\nlow,late\n1,early\n1,2\n2,3\n2,2\n3,1\n", 7, "dose"),
         ("kind,dose\nkind,mg\na,1\nb,2\nc,3\n", 3, "kind"),
+        (",dose\nann,control\nbob,10\ncy,20\ndi,40\n", 4, "column 1"),
+        ("dose,kind,heat\nlow,a,1\nlow,b,\n1,a,2\n1,b,3\n2,a,1\n2,b,2\n", 6, "dose"),
         ("dose,time\nmg,min\n1,2\n2,3\n3,1\n", 3, "dose"),
         ("name,dose\n,mg\na,2\nb,3\nc,1\n", 3, "name"),
         ("dose,time\n1,2\n2,3\ndose,time\n3,1\n4,4\n", 4, "dose"),
@@ -181,6 +183,10 @@ def test_tables_from_polars_and_xlsxwriter(tmp_path, seed):
 def test_a_row_with_the_tables_shape_is_data(tmp_path, text, rows, first):
     table = read_table(saved(tmp_path, text))
     assert (table.rows, table.columns[0].name) == (rows, first)
+
+
+def test_notes_above_a_header_are_no_rows(tmp_path):
+    assert read_table(saved(tmp_path, "Date:,May\nname,dose\na,1\nb,2\nc,3\n")).rows == 3
 
 
 def test_an_unknown_error_value_is_not_skipped_in_silence(tmp_path):

@@ -241,17 +241,18 @@ def _with_text_levels(
     """
     position = [at for at, _ in rows].index(start)
     table = [[cell.strip() for cell in row] for _, row in rows]
-    top = next((row for row in table if _filled(row) >= fullest), [])
-    while position and _filled(row := table[position - 1]) >= fullest and len(row) == len(table[position]):
+    top = next((at for at, row in enumerate(table) if _filled(row) + (not row[0]) >= fullest), position)
+    while position > top and len(row := table[position - 1]) == len(table[position]):
         words = {k for k in numeric if k < len(row) and not is_missing(row[k]) and not is_number(row[k])}
-        shared = _shared_cells(row, [other for other in table if other is not row and other != top])
-        has_label = any(k not in numeric and cell[:1].isalnum() for k, cell in enumerate(row))
-        if row is top:
+        shared = _shared_cells(row, [other for other in table if other is not row and other != table[top]])
+        if position - 1 == top:
             is_data = bool(words) and words <= shared
-        elif like_top := _shared_cells(row, [top]):
-            is_data = bool(words) and words <= shared | like_top and row != top
+        elif like_top := _shared_cells(row, [table[top]]):
+            is_data = bool(words) and words <= shared | like_top and row != table[top]
         else:
-            is_data = bool(shared) or (has_label and len(words) == 1)
+            has_label = any(k not in numeric and cell[:1].isalnum() for k, cell in enumerate(row))
+            is_under_header = position - 2 == top and not table[top][0].endswith(":")
+            is_data = bool(shared) or (has_label and is_under_header and len(words) == 1)
         if not is_data:
             break
         position -= 1
