@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from sdpcli.apps.design.choosing import Choosing
 from sdpcli.apps.numerics.rounding import UNIT, is_short, product_error
 from sdpcli.base.arrays import Array
-from sdpcli.model.blocks import Block, DiagonalBlock
+from sdpcli.model.blocks import Block, DiagonalBlock, Mean
 from sdpcli.model.positive import Whole
 
 OVERDRAFT = 32 * UNIT
@@ -18,13 +19,15 @@ OVERDRAFT = 32 * UNIT
 class Budget:
     """New runs cost at most `amount`, and none is made more than `cap` times. Either is 0 if it is not set.
 
-    `spent` is what the runs that are done count for, or None if there are none.
+    `spent` is what the runs that are done count for, or None if there are none. With blocks of these
+    `sizes`, the candidates come once for each block, and the cap is on all copies together.
     """
 
     costs: Array
     amount: float
     cap: float
     spent: float | None
+    sizes: tuple[int, ...] = ()
 
     @property
     def total(self) -> float:
@@ -33,7 +36,7 @@ class Budget:
     @property
     def is_binding(self) -> bool:
         """Whether the relaxation depends on the amount."""
-        return self.spent is not None or bool(self.cap)
+        return self.spent is not None or bool(self.cap) or bool(self.sizes)
 
     @property
     def error(self) -> float:
@@ -53,20 +56,31 @@ class Budget:
         if not self.is_binding:
             return (DiagonalBlock(self.costs[None]),)
         done = int(self.spent is not None)
-        count, caps = (
-            len(self.costs) + done,
-            np.r_[np.full(len(self.costs) * bool(self.cap), self.cap), [1.0] * done],
-        )
-        each = sp.eye_array(len(caps), count, k=count - len(caps), format="csr")
-        return (
-            DiagonalBlock(
-                np.r_[self.total * self.costs, np.zeros(done)][None], bound=np.array([self.amount])
-            ),
-            DiagonalBlock(self.total * each, bound=caps),
-        )
+        copies = len(self.sizes) or 1
+        candidates = len(self.costs) // copies
+        if self.sizes:
+            members = sp.kron(sp.eye_array(copies), np.full((1, candidates), self.total), format="csr")
+            members.resize(copies, len(self.costs) + done)
+            spending = DiagonalBlock(members, bound=np.array(self.sizes, float))
+        else:
+            prices = np.r_[self.total * self.costs, np.zeros(done)]
+            spending = DiagonalBlock(prices[None], bound=np.array([self.amount]))
+        capped = candidates * bool(self.cap)
+        if not capped + done:
+            return (spending,)
+        rows = np.r_[np.tile(np.arange(capped), copies), np.full(done, capped)]
+        columns = np.r_[np.arange(capped * copies), np.full(done, len(self.costs))]
+        shape = capped + done, len(self.costs) + done
+        repeats = sp.csr_array((np.full(len(rows), self.total), (rows, columns)), shape)
+        return spending, DiagonalBlock(repeats, bound=np.r_[np.full(capped, self.cap), np.ones(done)])
+
+    def choosing(self, vectors: Array, done: Array, bound: Array, mean: Mean) -> Choosing:
+        amount = self.amount * (1 + self.error / 4)  # half of the overdraft, as a search's sums are rounded
+        return Choosing(vectors, done.T @ done, bound, mean, self.costs, amount, self.cap or np.inf, self.sizes)
 
     def most_runs_for_even(self, done: int) -> float:
         """Return the most runs that a design has, over a count that every run can have in one design."""
         amount, cap = self.amount or 1.0, self.cap or np.inf
-        even = min(amount / self.costs.sum(), cap, 1.0 if done else np.inf)
+        even = min(amount / self.costs.sum(), cap / (len(self.sizes) or 1), 1.0 if done else np.inf)
+        even = min([even, *(size * len(self.sizes) / len(self.costs) for size in self.sizes)])
         return float((min(amount / self.costs.min(), cap * len(self.costs)) + done) / even)

@@ -1,140 +1,187 @@
-"""The exchanges that a plan's search looks at, and what each would gain.
-
-Any run may give way to any member of a pool of good candidates. On a grid where far more candidates are good
-than a pool could hold, a run gives way to those that differ from it in one factor, as in coordinate exchange.
-"""
+"""Fedorov's exchanges: any run may give way to any member of a pool of good candidates."""
 
 import math
 
 import numpy as np
 
+from sdpcli.apps.design.choosing import Choosing
+from sdpcli.apps.design.exchanges import Gauge, Prices
+from sdpcli.apps.design.tabu import MOST_INTERCHANGES, pairs_across, some_of
 from sdpcli.base.arrays import Array, row_chunks, squared_row_norms
 
 POOL, POOL_PER_TERM = 2500, 10
+
 GOOD = 0.9
 """A candidate is good if it is worth this share of what the pool's best are."""
 
-MOST_PAIRS, MOST_NEIGHBOURS = 300_000, 100
-"""The exchanges that one step looks at, and those for one run on a grid."""
+MOST_PAIRS = 300_000
+"""The exchanges that one step looks at."""
+
+TENURE = 4, 12
+"""The range of steps for which a run that has left may not come back. One that has entered stays for half."""
+
+LONG = 1000
+"""A plan of more runs has nearly the whole part of each share in any case."""
+
+MOST_FILLED = 2000
+"""The runs that a plan may have beyond its shares. One dear run can leave room for billions of cheap ones."""
 
 
-class Moves:
-    """`images` are the pool's `members` in the basis `root`. `guide` measures what a candidate is worth."""
+class PoolWalk:
+    """A plan is a list of free `runs`, on top of the fixed counts that a long plan has.
 
-    def __init__(
-        self,
-        vectors: Array,
-        root: Array,
-        guide: Array,
-        costs: Array,
-        shares: Array,
-        codes: list[Array],
-        rng: np.random.Generator,
-    ) -> None:
-        self._vectors, self._root, self._rng, size = vectors, root, rng, len(root)
-        self.support, length = np.flatnonzero(shares), math.ceil(shares.sum())
-        most = max(POOL, POOL_PER_TERM * size, 2 * length)
-        self.members, self._grid = np.arange(len(vectors)), None
-        if len(vectors) > most:
-            worths = np.concatenate(
-                [squared_row_norms(vectors[k] @ guide) for k in row_chunks(*vectors.shape)]
-            )
-            worths *= (1 + 1e-3 * rng.random(len(worths))) / costs  # ties must not favour the first rows
-            self.members = np.argpartition(-np.where(shares > 0.3, np.inf, worths), most)[:most]
-            if np.count_nonzero(worths > GOOD * np.quantile(worths[self.members], 0.95)) > 2 * most:
-                self._grid = _Grid.of(codes, rng)
-        self.cheapest = float(costs[self.members].min())
-        self.images = (vectors[self.members] @ root).astype(np.float32)
-        width = len(self.members) if self._grid is None else self._grid.width
-        self._slots = max(8, MOST_PAIRS // width // (1 if self._grid is None else 1 + size // 8))
-        pairs = min(length, self._slots) * width
-        products = pairs * size * (1 if self._grid is None else size + 25) + width * size**2
-        self.nanoseconds, self.is_large = 9e4 + 2.0 * pairs + products / 45, length * size > 4000
+    `is_crowded` says that far more candidates are good than the pool can hold.
+    """
+
+    def __init__(self, problem: Choosing, gauge: Gauge, shares: Array, rng: np.random.Generator) -> None:
+        self._problem = problem
+        self._gauge = gauge
+        self._rng = rng
+        self._fixed = np.maximum(np.floor(shares) - 3, 0).astype(np.int64) * (shares.sum() > LONG)
+        self._shares = (shares - self._fixed).reshape(problem.blocks, -1).sum(axis=0)
+        self._support = np.flatnonzero(self._shares)
+        self._base = gauge.root.T @ problem.information(self._fixed) @ gauge.root
+        self._budget = problem.budget - problem.costs @ self._fixed
+        self._is_priced = bool(np.ptp(problem.costs))
+        self._most_runs = self._shares.sum() + MOST_FILLED
+
+        pool, self.is_crowded = self._pool()
+        self._members = (problem.candidates * np.arange(problem.blocks)[:, None] + pool).ravel()
+        self._member_blocks, self._member_candidates = np.divmod(self._members, problem.candidates)
+        self._member_costs = problem.costs[self._members]
+        self._images = self._images_of(self._members).astype(np.float32)
+        self._fixed_repeats = self._fixed.reshape(problem.blocks, -1).sum(axis=0)
+
+        width, size = self._images.shape
+        self._most_slots = max(8, MOST_PAIRS // width)
+        pairs = min(math.ceil(self._shares.sum()), self._most_slots) * width
+        self.nanoseconds = 9e4 + 2.0 * pairs + (pairs * size + width * size**2) / 45
+        self.nanoseconds += (1e5 + MOST_INTERCHANGES * (800 + size**2 / 2)) * (problem.blocks > 1)
+
+        self._work = 0
+        self.runs = self.drawn(None)
+        self.matrix = self._matrix(self.runs)
+        self._barred = np.zeros(len(shares), np.int32)
+        self._pinned = np.zeros(len(self.runs), int)
+
+    def _pool(self) -> tuple[Array, bool]:
+        problem, size = self._problem, len(self._base)
+        most = max(POOL // problem.blocks, POOL_PER_TERM * size, 2 * math.ceil(self._shares.sum()))
+        if problem.candidates <= most:
+            return np.arange(problem.candidates), False
+        guide = self._gauge.root @ self._gauge.prices(np.eye(size), 0.03).worth
+        chunks = row_chunks(problem.candidates, size)
+        worths = np.concatenate([squared_row_norms(problem.vectors[rows] @ guide) for rows in chunks])
+        worths /= problem.costs[: problem.candidates]
+        worths *= 1 + 1e-3 * self._rng.random(len(worths))  # ties must not favour the first rows
+        pool = np.argpartition(-np.where(self._shares > 0.3, np.inf, worths), most)[:most]
+        return pool, np.count_nonzero(worths > GOOD * np.quantile(worths[pool], 0.95)) > 2 * most
+
+    def counts(self, runs: Array) -> Array:
+        return self._fixed + np.bincount(runs, minlength=len(self._fixed))
+
+    def drawn(self, near: Array | None) -> Array:
+        """Draw a plan from the shares, by Madow's systematic sampling; or keep most of one that is `near`."""
+        rng = self._rng
+        if near is not None:
+            runs = rng.permutation(near)[max(2, len(near) // 8) :]
+            place = rng.integers(len(self._members))
+            runs = runs if self._are_full(runs)[place] else np.r_[runs, self._members[place]]
+        else:
+            order = rng.permutation(self._support)
+            running = np.cumsum(self._shares[order])
+            runs = rng.permutation(order[np.searchsorted(running, np.arange(rng.random(), running[-1]))])
+        return self.filled(runs[np.cumsum(self._problem.costs[runs]) <= self._budget])
+
+    def filled(self, runs: Array) -> Array:
+        """Add the run that is worth most for its cost, for as long as one fits."""
+        while len(runs) < self._most_runs:
+            left = self._budget - self._problem.costs[runs].sum()
+            fits = (self._member_costs <= left) & ~self._are_full(runs)
+            if not fits.any():
+                break
+            images = self._images @ self._gauge.prices(self._matrix(runs)).worth
+            worths = np.einsum("ij,ij->i", images, images) / self._member_costs
+            runs = np.r_[runs, self._members[np.where(fits, worths, -1).argmax()]]
+            self._work += 1
+        return self._dealt(runs) if self._problem.sizes else runs
+
+    def _dealt(self, runs: Array) -> Array:
+        """Move the runs for which their block has no place to the blocks that have."""
+        problem = self._problem
+        places = problem.sizes - self._fixed.reshape(problem.blocks, -1).sum(axis=1)
+        blocks, candidates = np.divmod(runs, problem.candidates)
+        spare = np.concatenate([np.flatnonzero(blocks == k)[most:] for k, most in enumerate(places)])
+        vacant = np.maximum(places - np.bincount(blocks, minlength=problem.blocks), 0)
+        blocks[spare] = self._rng.permutation(np.repeat(np.arange(problem.blocks), vacant))[: len(spare)]
+        return blocks * problem.candidates + candidates
+
+    def _are_full(self, runs: Array) -> Array:
+        """Tell which members may not be made again."""
+        if self._problem.cap == math.inf:
+            return np.zeros(len(self._members), bool)
+        made, members = np.sort(runs % self._problem.candidates), self._member_candidates
+        repeats = made.searchsorted(members, "right") - made.searchsorted(members)
+        return self._fixed_repeats[members] + repeats >= self._problem.cap
+
+    def _images_of(self, runs: Array) -> Array:
+        return self._problem.vectors[runs] @ self._gauge.root
+
+    def _matrix(self, runs: Array) -> Array:
+        images = self._images_of(runs)
+        return self._base + images.T @ images
 
     def begin(self, runs: Array) -> None:
-        self._own = (self._vectors[runs] @ self._root).astype(np.float32)
-        if self._grid is not None:
-            self._options = self._grid.neighbours(runs)
-            self._theirs = (self._vectors[self._options] @ self._root).astype(np.float32)
+        self.runs = runs.copy()
+        self.matrix = self._matrix(runs)
+        self._barred = np.zeros(len(self._fixed), np.int32)
+        self._pinned = np.zeros(len(runs), int)
 
-    def replace(self, slot: int, run: int) -> None:
-        self._own[slot] = self._vectors[run] @ self._root
-        if self._grid is not None:
-            self._options[slot] = self._grid.neighbours(np.array([run]))[0]
-            self._theirs[slot] = self._vectors[self._options[slot]] @ self._root
+    def step(self, prices: Prices, step: int) -> int:
+        free = np.flatnonzero(self._pinned < step)
+        free = free if len(free) else np.arange(len(self.runs))
+        if len(free):
+            moves = [self._best_exchange(prices, some_of(free, self._most_slots, self._rng), step)]
+            moves += self._best_interchange(prices, free, step) if self._problem.sizes else []
+            gain, slots, entering = max(moves, key=lambda move: move[0])
+            if gain > -np.inf:
+                self._replace(slots, entering, step)
+        work, self._work = self._work + 1, 0
+        return work
 
-    def gains(self, runs: Array, free: Array, once: Array, twice: Array | None) -> tuple[Array, Array, Array]:
-        """Return some `free` slots, the candidates that each could take, and the gain of each exchange.
+    def _best_exchange(self, prices: Prices, slots: Array, step: int) -> tuple[float, Array, Array]:
+        problem, leaving = self._problem, self.runs[slots]
+        gains = prices.of_exchanges(self._images_of(leaving), self._images)
+        refused = self._members == leaving[:, None]
+        refused |= (self._barred[self._members] >= step) | self._are_full(self.runs)
+        if self._is_priced:
+            left = self._budget - problem.costs[self.runs].sum()
+            refused |= self._member_costs > left + problem.costs[leaving, None]
+        if problem.sizes:
+            refused |= self._member_blocks != leaving[:, None] // problem.candidates
+        np.copyto(gains, -np.inf, where=refused)
+        row, column = divmod(int(gains.argmax()), len(self._members))
+        return gains[row, column], slots[row : row + 1], self._members[column : column + 1]
 
-        The gain is in the determinant, or with `twice` in the trace of the inverse.
-        """
-        slots = np.flatnonzero(free) if free.any() else np.arange(len(runs))
-        if len(slots) > self._slots:
-            slots = self._rng.choice(slots, self._slots, replace=False)
-        options, theirs = self.members, self.images
-        if self._grid is not None:
-            options, theirs = self._options[slots], self._theirs[slots]
-        out, into, cross = _forms(self._own[slots], theirs, once)
-        growth = cross * cross
-        growth += (1 - out) * into
-        growth -= out
-        if twice is None:
-            gains = growth
-        else:
-            lost, won, gains = _forms(self._own[slots], theirs, twice)
-            gains *= cross
-            gains *= 2
-            gains += (1 - out) * won
-            gains -= lost * (1 + into)
-            growth += 1
-            gains /= np.maximum(growth, 1e-7)
-            np.copyto(gains, -np.inf, where=growth < 1e-5)
-        np.copyto(gains, -np.inf, where=options == runs[slots, None])
-        return slots, options, gains
+    def _best_interchange(self, prices: Prices, slots: Array, step: int) -> list[tuple[float, Array, Array]]:
+        """Two runs may trade blocks."""
+        blocks, candidates = np.divmod(self.runs, self._problem.candidates)
+        if not len(pairs := pairs_across(blocks, slots, self._rng)):
+            return []
+        entering = blocks[pairs] * self._problem.candidates + candidates[pairs[:, ::-1]]
+        gains = prices.of_interchanges(self._images_of(np.hstack([self.runs[pairs], entering])))
+        gains[(entering[:, 0] == self.runs[pairs[:, 0]]) | (self._barred[entering] >= step).all(axis=1)] = -np.inf
+        best = gains.argmax()
+        return [(gains[best], pairs[best], entering[best])]
 
-
-def _forms(ours: Array, theirs: Array, root: Array) -> tuple[Array, Array, Array]:
-    """Return u' Q u for each run, v' Q v for each option, and u' Q v, where Q = `root` `root`'."""
-    root = root.astype(np.float32)
-    ours, images = ours @ root, (theirs.reshape(-1, len(root)) @ root).reshape(theirs.shape)
-    cross = ours @ images.T if theirs.ndim == 2 else (images @ ours[:, :, None])[:, :, 0]
-    return np.einsum("ij,ij->i", ours, ours)[:, None], np.einsum("...j,...j->...", images, images), cross
-
-
-class _Grid:
-    """Finds candidates by their levels, which are the digits of a key."""
-
-    def __init__(self, digits: list[Array], counts: list[int]) -> None:
-        strides = [math.prod(counts[k + 1 :]) for k in range(len(counts))]
-        self._keys = np.array(strides) @ np.array(digits)
-        self._order = np.argsort(self._keys, kind="stable")
-        self._sorted, others = self._keys[self._order], np.array(counts) - 1
-        self._strides, self._counts = np.repeat(strides, others), np.repeat(counts, others)
-        self._shifts, self.width = (
-            np.concatenate([np.arange(1, count) for count in counts]),
-            int(others.sum()),
-        )
-
-    @staticmethod
-    def of(codes: list[Array], rng: np.random.Generator) -> "_Grid | None":
-        """Return the grid, if the factors have few levels and many neighbours are candidates."""
-        levels = [np.unique(values[:: 1 + len(values) // 1000]) for values in codes]
-        if sum(map(len, levels)) > MOST_NEIGHBOURS:
-            return None
-        levels = [np.unique(values) for values in codes]
-        counts = list(map(len, levels))
-        if not 0 < sum(counts) - len(counts) <= MOST_NEIGHBOURS or math.prod(counts) > 2**62:
-            return None
-        grid = _Grid(
-            [known.searchsorted(values) for known, values in zip(levels, codes, strict=True)], counts
-        )
-        some = rng.integers(len(codes[0]), size=100)
-        return grid if (grid.neighbours(some) != some[:, None]).mean() > 0.3 else None
-
-    def neighbours(self, runs: Array) -> Array:
-        """A neighbour that is no candidate is given as the run itself."""
-        keys = self._keys[runs, None]
-        digits = keys // self._strides % self._counts
-        wanted = keys + ((digits + self._shifts) % self._counts - digits) * self._strides
-        places = np.minimum(self._sorted.searchsorted(wanted), len(self._sorted) - 1)
-        return np.where(self._sorted[places] == wanted, self._order[places], runs[:, None])
+    def _replace(self, slots: Array, entering: Array, step: int) -> None:
+        tenure = self._rng.integers(*TENURE) * min(len(self.runs), 30) // 30 + 1
+        self._barred[self.runs[slots]] = step + tenure
+        self._pinned[slots] = step + tenure // 2
+        old, new = self._images_of(self.runs[slots]), self._images_of(entering)
+        self.matrix += new.T @ new - old.T @ old
+        self.runs[slots] = entering
+        if self._is_priced and len(longer := self.filled(self.runs)) > len(self.runs):
+            self.runs = longer
+            self.matrix = self._matrix(longer)
+            self._pinned = np.zeros(len(longer), int)

@@ -115,24 +115,27 @@ def _budget(design: Design, asked: int | None) -> Budget:
 
 
 def _plan(design: Design, budget: Budget) -> Array:
-    from sdpcli.apps.design.plans import Choosing, best_plan
+    from sdpcli.apps.design.plans import Planning
 
-    base, bound = design.done.T @ design.done, to_dense(design.block.bound_matrix())
-    amount = budget.amount * (1 + budget.error / 4)  # half of the overdraft, as the search's sums are rounded
-    problem = Choosing(
-        design.vectors, base, bound, design.block.mean, budget.costs, amount, budget.cap or math.inf
-    )
-    codes = [values for values, _ in design.factors.values()]
+    solved, shares = design.solved, design.shares(budget.amount)
+    problem = budget.choosing(design.vectors, design.done, to_dense(design.block.bound_matrix()), design.block.mean)
+    factors = [(values, levels is None) for values, levels in design.factors.values()]
+    low, high = (end.value for end in solved.bounds)
+    planning = Planning(problem, shares, high / low if low > 0 else math.inf, solved.rng, solved.effort)
     try:
-        counts = best_plan(problem, shares := design.shares(budget.amount), codes, design.solved.rng)
+        counts = planning.best_plan(factors)
         information = problem.information(counts)
         if _is_definite(information) and la.eigvalsh(information, problem.information(shares))[0] > FEEBLE:
             return counts
-        # Where units differ widely, a run that the model needs can have a share too small to be drawn.
-        # The determinant has no units, so a search by it finds such runs.
-        even = np.minimum(budget.amount / (design.count * budget.costs), problem.cap)
-        other = best_plan(replace(problem, mean="geometric"), (shares + even) / 2, codes, design.solved.rng)
-        return max(counts, other, key=lambda plan: _values(design, problem.information(plan))[design.letter])
+        # Where units or costs differ widely, a run that the model needs can have a share too small to be
+        # drawn. The determinant has no units, so a search by it finds such runs.
+        even = np.minimum(budget.amount / (design.count * budget.costs), problem.cap / problem.blocks)
+        basis = [] if problem.sizes else [problem.cheapest_basis()]
+        given = [runs for runs in basis if problem.costs[runs].sum() <= problem.budget]
+        by_determinant = replace(problem, mean="geometric")
+        again = replace(planning, problem=by_determinant, shares=(shares + even) / 2, ceiling=math.inf)
+        plans = [counts, again.best_plan(factors, given), *(np.bincount(r, minlength=len(even)) for r in given)]
+        return max(plans, key=lambda plan: _values(design, problem.information(plan))[design.letter])
     except np.linalg.LinAlgError:
         raise InputError("the certificate's weights do not determine the model; solve again.") from None
 
