@@ -76,7 +76,9 @@ class Budget:
 
     def choosing(self, vectors: Array, done: Array, bound: Array, mean: Mean) -> Choosing:
         amount = self.amount * (1 + self.error / 4)  # half of the overdraft, as a search's sums are rounded
-        return Choosing(vectors, done.T @ done, bound, mean, self.costs, amount, self.cap or np.inf, self.sizes)
+        return Choosing(
+            vectors, done.T @ done, bound, mean, self.costs, amount, self.cap or np.inf, self.sizes
+        )
 
     def most_runs_for_even(self, done: int) -> float:
         """Return the most runs that a design has, over a count that every run can have in one design."""

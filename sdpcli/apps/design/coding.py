@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from sdpcli.apps.design.terms import Term
+from sdpcli.apps.design.terms import Settings, Term, values_at
 from sdpcli.apps.numerics.rounding import ROOM, UNIT, is_short
 from sdpcli.base.arrays import Array, row_chunks
 from sdpcli.formats.graphs.sums import two_sum
@@ -14,31 +14,47 @@ from sdpcli.formats.tables.read import Column
 
 
 class Coder:
-    """Gives a factor's coded values (contrasts, rows). A numeric factor has one contrast."""
+    """Gives a factor's coded values (contrasts, rows). A numeric factor has one contrast.
 
-    def __init__(self, column: Column, coding: str) -> None:
+    Its centre and spread are those of the `reference` rows. The coding "own" leaves numbers as they are, and
+    sets each level of a category against the first.
+    """
+
+    def __init__(self, column: Column, coding: str, reference: Array | slice = slice(None)) -> None:
+        self.column = column
         self.values, self.contrasts = column.values, None
         self.centre, self.spread = 0.0, 1.0
         self._centre_error = self._spread_error = 0.0
+        self._present = np.zeros(0, int)
+        values = column.values[reference]
         if column.levels:
+            self._present = np.flatnonzero(np.bincount(column.values.astype(int)))
+            count = len(self._present)
             # Orthogonal contrasts of mean square 1, so that the order of the levels changes no eigenvalue.
-            ranks = np.cumsum(np.bincount(codes := column.values.astype(int)) > 0)
-            self.values, count = ranks[codes] - 1, int(ranks[-1])
             orthogonal = [[1.0, -1.0]] if count == 2 else scipy.linalg.helmert(count) * math.sqrt(count)
-            self.contrasts = np.r_[orthogonal, np.eye(count)[::-1]]
-        elif coding == "range" and (low := self.values.min()) < (high := self.values.max()):
+            self.contrasts = np.r_[np.eye(count)[1:] if coding == "own" else orthogonal, np.eye(count)[::-1]]
+        elif coding == "range" and (low := values.min()) < (high := values.max()):
             sums, lacks = two_sum(np.array([low, -low]) / 2, np.array(high / 2))
             (self.centre, self.spread), (self._centre_error, self._spread_error) = sums, abs(lacks)
-        elif coding == "standard" and np.ptp(self.values):
-            self.centre, self.spread = self.values.mean(), self.values.std()
-            summing = (math.log2(len(self.values)) + 32) * UNIT  # NumPy adds pairwise, in blocks of 16
-            self._centre_error = summing * abs(self.values).mean()
+        elif coding == "standard" and np.ptp(values):
+            self.centre, self.spread = values.mean(), values.std()
+            summing = (math.log2(len(values)) + 32) * UNIT  # NumPy adds pairwise, in blocks of 16
+            self._centre_error = summing * abs(values).mean()
             self._spread_error = summing * self.spread + self._centre_error**2 / self.spread
 
     def __call__(self, rows: slice) -> Array:
+        return self.coded(self.values[rows])
+
+    def coded(self, values: Array) -> Array:
         if self.contrasts is not None:
-            return self.contrasts[:, self.values[rows]]
-        return (self.values[None, rows] - self.centre) / self.spread
+            return self.contrasts[:, self._present[:-1].searchsorted(values)]
+        return (values[None] - self.centre) / self.spread
+
+    def name(self, contrast: int) -> str:
+        """Name a contrast of the coding "own"."""
+        if self.column.levels is None:
+            return self.column.name
+        return f"{self.column.name}[{self.column.levels[self._present[abs(contrast + 1)]]}]"
 
     @cached_property
     def largest(self) -> Array:
@@ -71,6 +87,52 @@ class Coder:
         coded = centred / self.spread
         short = is_short(np.r_[coded, self.spread])
         return short and not lack.any() and np.array_equal(coded * self.spread, centred)
+
+
+class Regressors:
+    """Gives the terms of any runs."""
+
+    def __init__(self, terms: list[Term], coders: list[Coder]) -> None:
+        self.terms = terms
+        self.coders = coders
+        widths = np.array([len(coder.largest) for coder in coders], int)
+        firsts = 1 + np.cumsum(widths) - widths
+        # Row 0 of the parts holds ones, which pad each term to the length of the longest.
+        self._parts = np.zeros((max(1, *map(len, terms)), len(terms)), int)
+        for place, term in enumerate(terms):
+            self._parts[: len(term), place] = [firsts[k] + contrast % widths[k] for k, contrast in term]
+
+    def at(self, settings: Settings) -> Array:
+        shape = next(iter(settings.values())).shape
+        values = (values_at(coder.column, settings) for coder in self.coders)
+        values = (each if np.ndim(each) else np.full(shape, each) for each in values)
+        parts = np.concatenate([np.ones((1, *shape)), *map(Coder.coded, self.coders, values)])
+        products = parts[self._parts[0]]
+        for rows in self._parts[1:]:
+            products *= parts[rows]
+        return products.T
+
+    def mean_square(self, axes: list[Column], ranges: list[str]) -> Array:
+        """Return the mean of f f' over a whole grid, which is a product of means over its `axes`."""
+        levels = {axis.name: axis.values for axis in axes}
+        square = np.ones((len(self.terms), len(self.terms)))
+        for k, coder in enumerate(self.coders):
+            values = levels[coder.column.name]
+            weights = np.full(len(values), 1 / len(values))
+            if coder.column.name in ranges:
+                nodes, weights = np.polynomial.legendre.leggauss(len(self._parts) + 1)
+                values, weights = values[0] + (nodes + 1) / 2 * (values[-1] - values[0]), weights / 2
+            owns = [tuple(contrast for factor, contrast in term if factor == k) for term in self.terms]
+            kinds, coded = list(dict.fromkeys(owns)), coder.coded(values)
+            parts = np.array([coded[list(own)].prod(axis=0) for own in kinds])
+            places = list(map(kinds.index, owns))
+            square *= (parts * weights @ parts.T)[np.ix_(places, places)]
+        return (square + square.T) / 2
+
+
+def term_sizes(terms: list[Term], coders: list[Coder]) -> Array:
+    """Bound the entries of each column of the model matrix."""
+    return ROOM * np.array([math.prod(coders[k].largest[contrast] for k, contrast in term) for term in terms])
 
 
 def term_errors(terms: list[Term], coders: list[Coder]) -> Array:

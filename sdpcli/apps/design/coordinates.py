@@ -12,6 +12,7 @@ import numpy as np
 
 from sdpcli.apps.design.choosing import Choosing
 from sdpcli.apps.design.exchanges import Gauge, Prices
+from sdpcli.apps.design.screening import screening_design
 from sdpcli.apps.design.tabu import MOST_INTERCHANGES, Found, pairs_across, some_of
 from sdpcli.base.arrays import Array
 
@@ -42,11 +43,14 @@ class Moves:
             if not wide:
                 moves += [(place, 1, shift, count) for shift in range(1, count)]
                 continue
-            moves += [(place, 0, level, count) for level in np.unique(np.rint(np.linspace(0, count - 1, few)))]
+            moves += [
+                (place, 0, level, count) for level in np.unique(np.rint(np.linspace(0, count - 1, few)))
+            ]
             strides = 3 ** np.arange(int(math.log(count - 1, 3)) + 1 if fine else 0)
             moves += [(place, 1, shift, count) for shift in (*strides, *-strides)]
         self.places, self._keeps, self._shifts, self._counts = np.array(moves, int).reshape(-1, 4).T
         self.thins = any(is_wide)
+        self.highest = np.array(counts, int) - 1
 
     def of(self, runs: Array) -> Array:
         """Return the neighbours (runs, moves, digits)."""
@@ -74,7 +78,9 @@ class ListedRegion:
 
     nanoseconds = 2e4
 
-    def __init__(self, problem: Choosing, factors: list[tuple[Array, bool]], rng: np.random.Generator) -> None:
+    def __init__(
+        self, problem: Choosing, factors: list[tuple[Array, bool]], rng: np.random.Generator
+    ) -> None:
         self._problem = problem
         self._values = [values for values, _ in factors]
         self._levels = list(map(np.unique, self._values))
@@ -167,6 +173,16 @@ class CoordinateWalk:
                 self._replace(np.array([slot]), entering)
         return self.runs
 
+    def screening(self, like: Array) -> list[Array]:
+        """Return a screening design with the length and blocks of a plan, if there is one that is allowed."""
+        highest = self._region.coarse.highest
+        if (is_high := screening_design(len(like), len(highest))) is None:
+            return []
+        runs = np.c_[like[:, 0], is_high * highest]
+        repeats = np.unique(is_high * highest, axis=0, return_counts=True)[1].max()
+        fits = self._region.rows(runs)[1].sum() <= self._problem.budget and repeats <= self._problem.cap
+        return [runs] if fits else []
+
     def begin(self, runs: Array) -> None:
         self._take(runs)
         self._options, self._theirs, self._option_costs = self._around(runs, self._region.coarse, np.float32)
@@ -176,6 +192,10 @@ class CoordinateWalk:
         self.runs = runs.copy()
         self._own, self._costs = self._rows(runs)
         self.matrix = self._base + self._own.T @ self._own
+
+    def is_level(self, prices: Prices) -> bool:
+        is_priced = np.ptp(np.r_[self._costs, self._option_costs[self._option_costs < np.inf]]) > 0
+        return not is_priced and prices.are_level(self._own, self._theirs)
 
     def step(self, prices: Prices, step: int) -> int:
         slots = some_of(np.arange(len(self.runs)), self._most_slots, self._rng)
@@ -207,7 +227,7 @@ class CoordinateWalk:
 
     def _is_full(self, run: Array) -> bool:
         cap = self._problem.cap
-        return cap < math.inf and np.count_nonzero((self.runs[:, 1:] == run[1:]).all(axis=1)) >= cap
+        return cap < math.inf and int((self.runs[:, 1:] == run[1:]).all(axis=1).sum()) >= cap
 
     def _best_interchange(self, prices: Prices, step: int) -> list[tuple[float, Array, Array]]:
         """Two runs may trade blocks."""

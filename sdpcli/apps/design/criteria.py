@@ -1,8 +1,10 @@
 """The criteria of a design, and the codings that their values depend on."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 
 from sdpcli.apps.numerics.rounding import UNIT, gram, is_short, product_error
 from sdpcli.base.arrays import Array
@@ -32,3 +34,12 @@ def mean_square(vectors: Array) -> tuple[Array, float]:
     (square, error), (runs, terms) = gram(vectors), vectors.shape
     exact = is_short(np.array(share := terms / runs)) and share * runs == terms
     return square * share, error + (product_error(share, square) if exact else 2 * UNIT)
+
+
+def with_block_effects(square: Array, effects: int, roots: Array | None) -> Array:
+    """Extend the result of `mean_square` by so many contrasts of blocks, which have mean square 1."""
+    if not effects:
+        return square
+    size = len(square) + effects
+    variance = 1.0 if roots is None else math.fsum(roots * roots) / len(roots)
+    return scipy.linalg.block_diag(square * (size / len(square)), np.eye(effects) * (size * variance))

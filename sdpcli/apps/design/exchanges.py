@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from sdpcli.base.arrays import Array
+from sdpcli.base.arrays import Array, squared_row_norms
 from sdpcli.model.blocks import Mean
 
 RIDGE = 1e-4
@@ -32,6 +32,11 @@ class Prices:
     def worth(self) -> Array:
         """The squared norm of a run's image under this is what a little more of the run would gain."""
         return self.once if self.twice is None else self.twice
+
+    def are_level(self, ours: Array, theirs: Array) -> bool:
+        """Tell whether no option is worth more than any run. Then even fractions of runs gain nothing."""
+        worths = squared_row_norms(theirs.reshape(-1, ours.shape[1]) @ self.worth)
+        return bool(worths.max() <= squared_row_norms(ours @ self.worth).min(initial=np.inf) * (1 + 1e-6))
 
     def of_exchanges(self, ours: Array, theirs: Array) -> Array:
         """Return the gain (runs, options) if a run of `ours` gives way to an option of `theirs`.

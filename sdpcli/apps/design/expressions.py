@@ -25,15 +25,15 @@ _TOKEN = re.compile(
     r"""|(?P<text>'[^']*'|"[^"]*")|(?P<sign>%in%|\*\*|[<>=!]=|&&|\|\||[-+*/^:~(),<>=!&|]))"""
 )
 _SPELLINGS = {"**": "^", "&&": "&", "||": "|", "and": "&", "or": "|", "not": "!", "=": "=="}
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_BINDING = {"~": 1, "|": 2, "&": 3, **dict.fromkeys(_COMPARISONS, 5), "+": 6, "-": 6, "*": 7, "/": 7}
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_BINDING = {"~": 1, "|": 2, "&": 3, **dict.fromkeys(COMPARISONS, 5), "+": 6, "-": 6, "*": 7, "/": 7}
 _BINDING |= {"%in%": 8, ":": 9, "^": 11}
 _PREFIX = {"~": 1, "!": 4, "-": 10, "+": 10}
 _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": operator.pow},
     **{"&": np.logical_and, "|": np.logical_or},
 }
-_FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "I": np.positive,
     **{
         name: getattr(np, name)
@@ -44,7 +44,7 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
 
 @dataclass(frozen=True)
 class Node:
-    """A number, a name, a text, a call of `word`, or a chain.
+    """A number, a name, a text, a call of `word`, a keyword argument of `poly`, or a chain.
 
     A chain is its first part, and then the others, each joined by its one of `signs`. These bind alike. A
     chain of one part has that one sign before it. Chains keep a long sum from nesting.
@@ -58,6 +58,8 @@ class Node:
     def __str__(self) -> str:
         if self.kind == "call":
             return f"{self.word}({', '.join(map(str, self.parts))})"
+        if self.kind in ("keyword", "text"):
+            return f"{self.word}={self.parts[0]}" if self.parts else repr(self.word)
         words = [f"({part})" if part.kind == "chain" else str(part) for part in self.parts]
         signs = ("", *self.signs)[-len(words) :] if words else ()
         return "".join(map(operator.add, signs, words)) or self.word
@@ -66,7 +68,9 @@ class Node:
         return zip(self.signs, self.parts[1:], strict=True)
 
     def names(self) -> list[str]:
-        return [self.word] if self.kind == "name" else [name for part in self.parts for name in part.names()]
+        if self.kind in ("name", "keyword"):
+            return [self.word] * (self.kind == "name")
+        return [name for part in self.parts for name in part.names()]
 
 
 def parse(text: str, option: str) -> Node:
@@ -138,7 +142,10 @@ class _Parser:
         arguments: list[Node] = []
         while not arguments or self._at(","):
             self._advance()
-            arguments.append(self.expression(0, depth))
+            argument = self.expression(0, depth)
+            if word == "poly" and argument.signs == ("==",) and argument.parts[0].kind == "name":
+                argument = Node("keyword", argument.parts[0].word, argument.parts[1:])
+            arguments.append(argument)
         self.expect(")")
         return Node("call", word, tuple(arguments))
 
@@ -163,11 +170,12 @@ class Evaluator:
         if node.kind == "name":
             return column if (column := self.find(node.word)).levels else column.values
         if node.kind == "call":
-            if node.word not in _FUNCTIONS or len(node.parts) != 1:
-                known = ", ".join(_FUNCTIONS)
+            if node.word not in FUNCTIONS or len(node.parts) != 1:
+                known = ", ".join(FUNCTIONS)
                 raise InputError(f"{self.option} has {quoted(str(node))}; call one of {known} on one number.")
-            return _FUNCTIONS[node.word](self.numbers(node.parts[0]) * 1.0)
-        if node.signs[0] in _COMPARISONS:  # 1 <= a <= 3 is both comparisons
+            value = self.numbers(node.parts[0])
+            return value if node.word == "I" else FUNCTIONS[node.word](value * 1.0)
+        if node.signs[0] in COMPARISONS:  # 1 <= a <= 3 is both comparisons
             values, holds = list(map(self._value, node.parts)), np.True_
             for k, sign in enumerate(node.signs):
                 holds = holds & self._compared(values[k], sign, values[k + 1])

@@ -6,7 +6,7 @@ from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 
-from sdpcli.apps.design.terms import Term, polynomial
+from sdpcli.apps.design.terms import Derived, Term, polynomial
 from sdpcli.apps.observations import Observations
 from sdpcli.base.arrays import Array
 from sdpcli.base.text import listed
@@ -79,7 +79,8 @@ def scheffe(columns: list[Column], shares: list[int], degree: int, powers: bool)
     def difference(first: int, second: int) -> tuple[int, int]:
         if (first, second) not in places:
             a, b, places[first, second] = columns[first], columns[second], len(columns)
-            columns.append(Column(f"({a.name}-{b.name})", a.values - b.values))
+            name = f"({a.name}-{b.name})"
+            columns.append(Derived(name, a.values - b.values, recipe=lambda at: at[a.name] - at[b.name]))
         return places[first, second], 0
 
     for process in polynomial(others, degree, powers):

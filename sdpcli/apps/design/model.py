@@ -7,10 +7,12 @@ from itertools import islice
 
 import numpy as np
 
-from sdpcli.apps.design.coding import Coder, term_errors
+from sdpcli.apps.design.coding import Coder, Regressors, term_errors, term_sizes
+from sdpcli.apps.design.families import Guess
 from sdpcli.apps.design.formula import formula_terms
 from sdpcli.apps.design.mixtures import as_mixture, scheffe
-from sdpcli.apps.design.terms import Term, capped, closure, polynomial, term_name
+from sdpcli.apps.design.terms import Derived, Settings, Term, capped, closure, polynomial, term_name
+from sdpcli.apps.numerics.rounding import UNIT
 from sdpcli.apps.observations import Observations
 from sdpcli.base.arrays import Array, row_chunks
 from sdpcli.base.errors import InputError
@@ -40,6 +42,8 @@ class Model:
     coding: str = "auto"
     formula: str | None = None
     mixture: bool = True
+    family: str = "gaussian"
+    guess: tuple[float, ...] = ()
     literal: bool = True
 
 
@@ -49,6 +53,7 @@ class ModelMatrix:
 
     `errors` bounds the rounding in each column. It leaves out that of the `computed` factors, which are
     functions of the table's. `uncoded` are the shares of a mixture, and `dropped` the terms left out.
+    With a `guess`, each row is its terms times its one of `roots`.
     """
 
     matrix: Array
@@ -59,23 +64,53 @@ class ModelMatrix:
     computed: list[str]
     uncoded: list[str]
     dropped: list[str]
+    regressors: Regressors
+    guess: Guess | None
+    roots: Array | None
+
+    @property
+    def change(self) -> float:
+        """Bound the relative error of any information matrix, from that of the roots."""
+        return 0.0 if self.guess is None else self.guess.change
+
+    @property
+    def is_polynomial(self) -> bool:
+        return self.guess is None and not any(isinstance(c.column, Derived) for c in self.regressors.coders)
+
+    def extremes(self, count: int) -> list[int]:
+        """Return those of the first `count` rows that set the range of a column."""
+        columns = [coder.values[:count] for coder in self.regressors.coders]
+        return [int(row) for values in columns for row in (values.argmin(), values.argmax())]
+
+    def at(self, settings: Settings) -> tuple[Array, Array]:
+        """Return the rows of other runs, and their roots."""
+        rows = self.regressors.at(settings)
+        if self.guess is None:
+            return rows, np.ones(len(rows))
+        roots = self.guess.roots(settings)
+        return rows * roots[:, None], roots
 
 
-def model_matrix(runs: Observations, model: Model) -> ModelMatrix:
+def count_terms(runs: Observations, model: Model) -> int:
+    return len(_terms(runs, model, [])[1])
+
+
+def model_matrix(runs: Observations, model: Model, reference: Array | slice) -> ModelMatrix:
+    """The `reference` rows set the coding."""
     given = {id(column.values) for column in runs.columns}
     runs, shares = as_mixture(runs) if model.mixture else (runs, [])
     columns, terms, uncoded = _terms(runs, model, shares)
     require_memory(8 * len(runs.labels) * len(terms), f"{runs.name}: a model of {len(terms):,} terms")
+    guess = None if model.family == "gaussian" else Guess(model.family, model.guess, columns, terms)
     whole = closure(terms, columns)
     shiftable = whole is not None and len(whole) == len(terms)  # centring a factor keeps the model
     coding = model.coding
     if coding == "auto":
-        inside = all(
-            c.levels or c in uncoded or max(c.values.max(), -c.values.min()) <= 1 + 1e-9 for c in columns
-        )
+        inside = all(c.levels or c in uncoded or abs(c.values[reference]).max() <= 1 + 1e-9 for c in columns)
         coded = shiftable or (model.formula is None and (model.literal or model.intercept))
         coding = "range" if coded and not inside else "none"
-    rows, coders = len(runs.labels), [Coder(c, "none" if c in uncoded else coding) for c in columns]
+    rows = len(runs.labels)
+    coders = [Coder(column, "none" if column in uncoded else coding, reference) for column in columns]
     matrix = _products(terms, coders, rows, runs.name)
     dropped = list[str]()
     if lost := _lost(matrix):
@@ -97,8 +132,16 @@ def model_matrix(runs: Observations, model: Model) -> ModelMatrix:
     }
     computed = [c.name for c in columns if not c.levels and id(c.values) not in given]
     names = [term_name(term, columns) for term in terms]
-    errors = term_errors(terms, coders)
-    return ModelMatrix(matrix, names, coding, main, errors, computed, [c.name for c in uncoded], dropped)
+    errors, roots = term_errors(terms, coders), None
+    if guess is not None:
+        chunks = ({c.name: c.values[span] for c in runs.columns} for span in row_chunks(*matrix.shape))
+        roots = np.concatenate(list(map(guess.roots, chunks)))
+        matrix *= roots[:, None]
+        errors = roots.max() * (errors + UNIT * term_sizes(terms, coders)) + 1e-300
+    shares_named, regressors = [column.name for column in uncoded], Regressors(terms, coders)
+    return ModelMatrix(
+        matrix, names, coding, main, errors, computed, shares_named, dropped, regressors, guess, roots
+    )
 
 
 def _terms(
@@ -106,7 +149,7 @@ def _terms(
 ) -> tuple[list[Column], list[Term], list[Column]]:
     """Return the columns that the terms are products of, the terms, and the columns that are never coded."""
     if model.formula is not None:
-        return *formula_terms(runs, model.formula), shares
+        return *formula_terms(runs, model.formula, model.intercept), shares
     columns = [c for c in runs.columns if np.ptp(c.values) > 0 or not (model.intercept or c.levels)]
     if constant := [c.name for c in runs.columns if c not in columns]:
         assume(f"{runs.name}: left out {listed(constant)}: the same in every row.")

@@ -75,7 +75,7 @@ class PoolWalk:
         worths /= problem.costs[: problem.candidates]
         worths *= 1 + 1e-3 * self._rng.random(len(worths))  # ties must not favour the first rows
         pool = np.argpartition(-np.where(self._shares > 0.3, np.inf, worths), most)[:most]
-        return pool, np.count_nonzero(worths > GOOD * np.quantile(worths[pool], 0.95)) > 2 * most
+        return pool, int(np.count_nonzero(worths > GOOD * np.quantile(worths[pool], 0.95))) > 2 * most
 
     def counts(self, runs: Array) -> Array:
         return self._fixed + np.bincount(runs, minlength=len(self._fixed))
@@ -137,6 +137,9 @@ class PoolWalk:
         self._barred = np.zeros(len(self._fixed), np.int32)
         self._pinned = np.zeros(len(runs), int)
 
+    def is_level(self, prices: Prices) -> bool:
+        return not self._is_priced and prices.are_level(self._images_of(self.runs), self._images)
+
     def step(self, prices: Prices, step: int) -> int:
         free = np.flatnonzero(self._pinned < step)
         free = free if len(free) else np.arange(len(self.runs))
@@ -170,7 +173,9 @@ class PoolWalk:
             return []
         entering = blocks[pairs] * self._problem.candidates + candidates[pairs[:, ::-1]]
         gains = prices.of_interchanges(self._images_of(np.hstack([self.runs[pairs], entering])))
-        gains[(entering[:, 0] == self.runs[pairs[:, 0]]) | (self._barred[entering] >= step).all(axis=1)] = -np.inf
+        gains[
+            (entering[:, 0] == self.runs[pairs[:, 0]]) | (self._barred[entering] >= step).all(axis=1)
+        ] = -np.inf
         best = gains.argmax()
         return [(gains[best], pairs[best], entering[best])]
 

@@ -38,7 +38,7 @@ class Planning:
         region = self._grid(factors, pool)
         time = NANOSECONDS / (1 if region is None else 4 if pool.is_crowded else 1.5)
         best = self.of_pool(gauge, pool, time, given)
-        if region is None or best.value >= self._goal:
+        if region is None or (best.is_final and not region.coarse.thins):
             return pool.counts(best.runs)
         walk = CoordinateWalk(self.problem, gauge, region, lambda: region.digits(pool.drawn(None)), self.rng)
         time = NANOSECONDS * (1.5 if pool.is_crowded else 0.7)
@@ -62,7 +62,8 @@ class Planning:
         return Tabu(pool, gauge, self._goal, time, self.effort).plans(starts)[0]
 
     def of_coordinates(self, gauge: Gauge, walk: CoordinateWalk, time: float, given: Array) -> Found:
-        return walk.polished(Tabu(walk, gauge, self._goal, time, self.effort).plans([given]))
+        starts = [*walk.screening(given), given]
+        return walk.polished(Tabu(walk, gauge, self._goal, time, self.effort).plans(starts))
 
     def _grid(self, factors: list[tuple[Array, bool]], pool: PoolWalk) -> ListedRegion | None:
         """Return the candidates as a grid, if they are one and the plan is short enough to gain by that."""

@@ -44,24 +44,33 @@ def explain(solved: Solved) -> Answer:
     low = claims.not_negative(claims.bounds(solved, relative_error=design.error_at(solved.x))[0])
     high = solved.bounds[1]
     weights = solved.x[: design.count] / solved.x[: design.count].sum()
+    rivals = "no design on the listed candidates" if "searched" in solved.stored else "no design"
     facts: list[Fact] = [
         ("model", f"{counted(len(design.terms), 'term')}, with numeric factors {CODINGS[design.coding]}"),
+        *_family(solved),
         *_changes(solved),
+        _candidates(design),
         *_side_constraints(design),
-        (CRITERIA[design.letter].name, "at least ", low, " with these weights; no design exceeds ", high),
-        ("support", carriers(weights, "runs")),
+        (CRITERIA[design.letter].name, "at least ", low, f" with these weights; {rivals} exceeds ", high),
+        ("support", carriers(weights.reshape(-1, design.candidates).sum(axis=0), "runs")),
     ]
     columns: dict[str, Array | Sequence[str]] = {"run": design.labels}
     budget, sheet, value, proved = _budget(design, solved.runs), None, None, None
+    if budget.sizes:
+        columns["block"] = np.arange(design.count) // design.candidates + 1
     if budget.amount:
-        proved = solved.stored_answer if budget.whole == solved.instance.whole else None
-        amounts = proved.point[: design.count].astype(np.int64) if proved else _plan(design, budget)
+        amounts, proved = _counts(design, budget)
         columns["count"], used = amounts, np.flatnonzero(amounts)
-        order = used[np.lexsort((-weights[used], -amounts[used]))]
+        order = used[np.lexsort((-weights[used], -amounts[used], used // design.candidates))]
         information, sheet = design.information(amounts, budget.amount), _sheet(design, amounts)
         values = _values(design, information)
         if not any(values.values()):
-            assume("no plan was found that determines the model within the budget; give a larger one.")
+            assume(
+                "no plan was found within the budget that determines the model in double precision; give a "
+                "larger one."
+                if design.plan is None
+                else "the plan does not determine the model; add runs, or give a simpler --model."
+            )
         proved = proved or _proved(design, budget, amounts, values[design.letter])
         value = proved.value if proved else values[design.letter]
         error = design.error_at(proved.point) if proved else 0.0
@@ -78,6 +87,29 @@ def explain(solved: Solved) -> Answer:
     return Answer(facts, Listing(columns, order), charts, sheet=sheet, value=value, proved=proved)
 
 
+def _family(solved: Solved) -> list[Fact]:
+    if "roots" not in solved.stored:
+        return []
+    (family,), names = solved.names("family", 1), solved.names("guessed")
+    pairs = zip(names, solved.numbers("guess", len(names)), strict=True)
+    guess = ", ".join(f"{value:.15g} for {'the constant' if name == '1' else name}" for name, value in pairs)
+    return [("family", f"{family}; all values hold at the guess {guess}")]
+
+
+def _candidates(design: Design) -> Fact:
+    """Say what the bound is proved for."""
+    count, added = design.candidates, design.candidates - design.averaged
+    if "searched" not in design.solved.stored:
+        others = f", and the plan's {counted(added, 'other run')}" * bool(added)
+        return "candidates", f"the bound is proved for all {count - added:,}{others}"
+    (whole,) = design.solved.names("searched", 1)
+    said = f"the bound is proved for the {count:,} that a search listed, and not for {whole}"
+    if design.letter == "I":
+        exact = "all of them, as computed in double precision"
+        said += f"; I is a mean over {f'the first {design.averaged:,}' if design.averaged else exact}"
+    return "candidates", said
+
+
 def _changes(solved: Solved) -> list[Fact]:
     """Say how the model that was solved differs from the one that was asked for."""
     facts = claims.caveat(solved, "the model matrix")
@@ -89,9 +121,12 @@ def _changes(solved: Solved) -> list[Fact]:
 
 
 def _side_constraints(design: Design) -> list[Fact]:
+    sizes = design.budget.sizes
     said = [
         f"{counted(len(design.done), 'run')} already made" * bool(len(design.done)),
         f"no candidate more than {counted(int(design.budget.cap), 'time')}" * bool(design.budget.cap),
+        f"blocks of {', '.join(map(str, sizes))} runs, whose effects are among the terms" * bool(sizes),
+        "the plan, which is judged as it is" * (design.plan is not None),
         "values are for each unit of cost" * (design.costs is not None),
     ]
     return [("given", "; ".join(filter(None, said)))] if any(said) else []
@@ -99,31 +134,45 @@ def _side_constraints(design: Design) -> list[Fact]:
 
 def _budget(design: Design, asked: int | None) -> Budget:
     made = design.budget
-    if asked is not None and asked != made.amount and made.is_binding:
+    if asked is not None and asked != made.amount and (made.is_binding or design.plan is not None):
         raise InputError(
-            f"the instance's bound is for --runs {made.amount:g}, because of --done or --max-repeats; "
-            f"leave out --runs, or make the instance again for {asked}."
+            f"the instance's bound is for --runs {made.amount:g}, because of --done, --max-repeats, --blocks "
+            f"or --evaluate; leave out --runs, or make the instance again for {asked}."
         )
+    if asked not in (None, made.amount) and "searched" in design.solved.stored:
+        assume(f"the plan is sought among the listed candidates; to search the grid, give `make` --runs.")
     budget, size = float(asked or made.amount), design.block.size
     needed = size - (int(np.linalg.matrix_rank(design.done)) if len(design.done) else 0)
     least = max(needed, 1) * float(made.costs.min())
-    if 0 < budget * (1 + made.error / 4) < least:
+    if 0 < budget * (1 + made.error / 4) < least and design.plan is None:
         raise InputError(
             f"--runs {budget:g} cannot estimate a model of {size} terms; give at least {least:g}."
         )
     return replace(made, amount=budget)
 
 
+def _counts(design: Design, budget: Budget) -> tuple[Array, ProvedAnswer | None]:
+    """Return the plan, with its proof if the certificate holds it."""
+    if design.plan is not None:
+        return design.plan, None
+    if (stored := design.solved.stored_answer) and budget.whole == design.solved.instance.whole:
+        return stored.point[: design.count].astype(np.int64), stored
+    return _plan(design, budget), None
+
+
 def _plan(design: Design, budget: Budget) -> Array:
     from sdpcli.apps.design.plans import Planning
 
     solved, shares = design.solved, design.shares(budget.amount)
-    problem = budget.choosing(design.vectors, design.done, to_dense(design.block.bound_matrix()), design.block.mean)
+    problem = budget.choosing(
+        design.vectors, design.done, to_dense(design.block.bound_matrix()), design.block.mean
+    )
     factors = [(values, levels is None) for values, levels in design.factors.values()]
+    start = design.start if budget.amount == design.budget.amount else None
     low, high = (end.value for end in solved.bounds)
     planning = Planning(problem, shares, high / low if low > 0 else math.inf, solved.rng, solved.effort)
     try:
-        counts = planning.best_plan(factors)
+        counts = planning.best_plan(factors, [] if start is None else [start])
         information = problem.information(counts)
         if _is_definite(information) and la.eigvalsh(information, problem.information(shares))[0] > FEEBLE:
             return counts
@@ -134,7 +183,11 @@ def _plan(design: Design, budget: Budget) -> Array:
         given = [runs for runs in basis if problem.costs[runs].sum() <= problem.budget]
         by_determinant = replace(problem, mean="geometric")
         again = replace(planning, problem=by_determinant, shares=(shares + even) / 2, ceiling=math.inf)
-        plans = [counts, again.best_plan(factors, given), *(np.bincount(r, minlength=len(even)) for r in given)]
+        plans = [
+            counts,
+            again.best_plan(factors, given),
+            *(np.bincount(r, minlength=len(even)) for r in given),
+        ]
         return max(plans, key=lambda plan: _values(design, problem.information(plan))[design.letter])
     except np.linalg.LinAlgError:
         raise InputError("the certificate's weights do not determine the model; solve again.") from None
@@ -155,7 +208,11 @@ def _values(design: Design, information: Array) -> dict[str, float]:
             np.exp(2 * np.log(lower.diagonal()).mean()),
             size / np.vdot(inverse, inverse),
         )
-        values["I"], values["E"] = 1 / design.variances(information).mean(), np.linalg.norm(inverse, 2) ** -2
+        values["E"] = float(np.linalg.norm(inverse, 2)) ** -2
+        if (variance := design.mean_variance(information)) is None:
+            del values["I"]
+        else:
+            values["I"] = 1 / variance
     return {letter: float(value) for letter, value in values.items()}
 
 
@@ -183,7 +240,8 @@ def _judged(
     )
     best = design.solved.bounds[1].value
     share = claims.percentage(least.value, best, 1 if least.value < 0.995 * best else 3)
-    return (runs, opening + hedge, reached, f"{each}, at least {share} efficient")
+    among = " among the listed candidates" * ("searched" in design.solved.stored)
+    return (runs, opening + hedge, reached, f"{each}, at least {share} efficient{among}")
 
 
 def _sheet(design: Design, counts: Array) -> Listing | None:
@@ -192,11 +250,15 @@ def _sheet(design: Design, counts: Array) -> Listing | None:
     used = np.flatnonzero(counts)
     runs = design.solved.rng.permutation(np.repeat(used, counts[used]))
     columns: dict[str, Array | Sequence[str]] = {"order": np.arange(1, len(runs) + 1)}
+    if design.budget.sizes:
+        runs = runs[np.argsort(runs // design.candidates, kind="stable")]
+        columns["block"] = runs // design.candidates + 1
     columns["run"] = [design.labels[k] for k in runs.tolist()]
     return Listing(columns | design.settings(runs, list(columns)), np.arange(len(runs)))
 
 
 def _charts(design: Design, amounts: Array, quantity: str, information: Array) -> list[Chart]:
+    amounts = amounts.reshape(-1, design.candidates).sum(axis=0)
     used, some = np.flatnonzero(amounts > 1e-3 * amounts.max()), slice(None, None, 1 + design.count // SHOWN)
     used = used[largest_first(amounts[used])[:SHOWN]]
     charts = ranking(

@@ -21,7 +21,7 @@ PATIENCE_PER_RUN, MOST_PATIENCE = 6, 1500
 """Steps without a better plan after which a search starts again."""
 
 AGREEING = 8
-"""A search of the usual effort ends early once so many fresh starts have reached its best value."""
+"""A search of the usual effort ends early once so many random starts have reached their best value."""
 
 BARRIER_GAPS = (0.3, 0.03, 1.0, 0.1, 0.01)
 """Distances of the shift below the least eigenvalue, relative to that of the weights."""
@@ -46,14 +46,20 @@ class Walk(Protocol):
 
     def begin(self, runs: Array) -> None: ...
 
+    def is_level(self, prices: Prices) -> bool:
+        """Tell whether no option is worth more than any of the runs."""
+
     def step(self, prices: Prices, step: int) -> int:
         """Make the best exchange that is not tabu, even at a loss. Return the steps' worth of work done."""
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
+    """`is_final` says that no search need go on."""
+
     runs: Array
     value: float
+    is_final: bool = False
 
 
 class Tabu:
@@ -71,17 +77,19 @@ class Tabu:
 
     def plans(self, given: Sequence[Array] = ()) -> list[Found]:
         """Return what each start has reached, the best first. The `given` plans are the first starts."""
-        found = [self._improved(runs, 0.0, 0) for runs in given]
+        found = sorted((self._improved(runs, 0.0, 0) for runs in given), key=lambda plan: plan.is_final)
         best = max(found, key=lambda plan: plan.value, default=None)
-        agreeing = 0
+        given_value = best.value if best else 0.0
+        record, agreeing = 0.0, 0
         for start in count():
-            if best and (self._steps <= 0 or agreeing >= self._agreeing or best.value >= self._goal):
+            if best and (self._steps <= 0 or agreeing >= self._agreeing or found[-1].is_final):
                 break
             near = best.runs if best and start % 2 else None
             found.append(plan := self._from(self._walk.drawn(near), start))
-            if best is None or plan.value > best.value * (1 + 1e-9):
-                best, agreeing = plan, 0
-            agreeing += plan.value >= best.value * (1 - 1e-9) and near is None
+            if plan.value > record * (1 + 1e-9) and (near is None or plan.value > given_value * (1 + 1e-9)):
+                record, agreeing = plan.value, 0
+            agreeing += near is None and plan.value >= record * (1 - 1e-9)
+            best = plan if best is None or plan.value > best.value else best
         return sorted(found, key=lambda plan: -plan.value)
 
     def _from(self, runs: Array, start: int) -> Found:
@@ -99,10 +107,11 @@ class Tabu:
         self._steps -= 2
         for step in count(1):
             if (value := gauge.value(walk.matrix)) > best.value * (1 + 1e-12):
-                best, idle = Found(walk.runs.copy(), value), 0
+                is_level = value >= 1 - 1e-9 and walk.is_level(gauge.prices(walk.matrix))
+                best, idle = Found(walk.runs.copy(), value, is_level or value >= self._goal), 0
             idle += 1
             patience = min(patience_per_run * len(walk.runs), MOST_PATIENCE)
-            if idle > patience or self._steps <= 0 or best.value >= self._goal:
+            if idle > patience or self._steps <= 0 or best.is_final:
                 break
             gap = BARRIER_GAPS[(start + step // 10) % len(BARRIER_GAPS)]
             self._steps -= walk.step(gauge.prices(walk.matrix, gap, smoothing), step)

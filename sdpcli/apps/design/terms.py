@@ -2,11 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 
+from sdpcli.base.arrays import Array
 from sdpcli.base.errors import InputError
 from sdpcli.formats.tables.read import Column
 
@@ -14,6 +16,20 @@ MOST_TERMS = 5000
 
 Term = tuple[tuple[int, int], ...]
 """The product of these (factor, contrast) pairs. Contrast -1 - k is the indicator of level k."""
+
+Settings = Mapping[str, Array]
+"""The values of each factor in some runs, by its name."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Derived(Column):
+    """A column that its `recipe` computes from the factors, in any runs."""
+
+    recipe: Callable[[Settings], Array]
+
+
+def values_at(column: Column, settings: Settings) -> Array:
+    return column.recipe(settings) if isinstance(column, Derived) else settings[column.name]
 
 
 def too_many(name: str) -> InputError:
