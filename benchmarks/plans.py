@@ -1,6 +1,6 @@
 """Compare plans with plain coordinate exchange: python -m benchmarks.plans. Exits 1 if one of ours is worse.
 
-Both values are computed here from the runs. Seconds are of the processor, from the factors to the proved plan.
+Both values are computed here from the runs. Seconds are the processor's, from factors to a proved plan.
 """
 
 import argparse

@@ -12,6 +12,7 @@ from sdpcli.apps.design.expressions import COMPARISONS, Node, parse
 from sdpcli.apps.design.terms import MOST_TERMS, Term, contrasts, too_many
 from sdpcli.apps.design.variables import FACTOR, OPTION, Variable, Variables, whole_power
 from sdpcli.apps.observations import Observations
+from sdpcli.base.arrays import Array
 from sdpcli.base.errors import InputError
 from sdpcli.base.text import quoted
 from sdpcli.formats.tables.read import Column
@@ -35,12 +36,14 @@ def categories(node: Node) -> list[str]:
     return [name for part in node.parts for name in categories(part)]
 
 
-def formula_terms(runs: Observations, text: str, intercept: bool) -> tuple[list[Column], list[Term]]:
+def formula_terms(
+    runs: Observations, text: str, intercept: bool, reference: Array | slice
+) -> tuple[list[Column], list[Term]]:
     """Return the columns that the formula uses or derives, and its terms over them."""
-    reader = _Reader(runs)
+    variables = Variables(runs, reference)
+    reader = _Reader(runs.name, variables)
     effects = sorted(reader.effects(right_side(text)[0]), key=len)
     intercept = intercept and reader.intercept
-    variables = reader.variables
     present = {*effects, *[Effect()] * intercept}
     # Orthogonal polynomials span what raw powers do, unless an effect lacks the one below it.
     unsupported = {each for effect in effects for each in effect if effect - {each} not in present}
@@ -68,10 +71,10 @@ def formula_terms(runs: Observations, text: str, intercept: bool) -> tuple[list[
 
 
 class _Reader:
-    def __init__(self, runs: Observations) -> None:
-        self._name = runs.name
+    def __init__(self, name: str, variables: Variables) -> None:
+        self._name = name
+        self._variables = variables
         self._adding = True
-        self.variables = Variables(runs)
         self.intercept = True
 
     def effects(self, node: Node) -> list[Effect]:
@@ -81,7 +84,7 @@ class _Reader:
             self.intercept = self._adding == bool(float(node.word))
             return []
         if node.kind != "chain" or node.signs[0] in COMPARISONS:
-            return [Effect([variable]) for variable in self.variables.of(node)]
+            return [Effect([variable]) for variable in self._variables.of(node)]
         if node.signs[0] in ("+", "-"):
             return self._sum(node)
         if node.signs[0] not in ("*", "/", ":", "^", "%in%"):

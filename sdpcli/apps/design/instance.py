@@ -130,7 +130,10 @@ class _Regression:
         self.bound, self._bound_change = None, 0.0
         if study.criterion == "I":
             self.bound, self._bound_change = self._mean_square()
-        self.needs_even_sample = model.coding == "standard" or (self.bound is not None and self._averaged > 0)
+        is_centred = model.coding == "standard" or any(
+            name.startswith("poly(") for name in self.found.computed
+        )
+        self.needs_even_sample = is_centred or (self.bound is not None and self._averaged > 0)
 
     def _mean_square(self) -> tuple[Array, float]:
         """Return the I-criterion's bound, and how much rounding can have changed it."""

@@ -92,14 +92,14 @@ class ModelMatrix:
 
 
 def count_terms(runs: Observations, model: Model) -> int:
-    return len(_terms(runs, model, [])[1])
+    return len(_terms(runs, model, [], slice(None))[1])
 
 
 def model_matrix(runs: Observations, model: Model, reference: Array | slice) -> ModelMatrix:
     """The `reference` rows set the coding."""
     given = {id(column.values) for column in runs.columns}
     runs, shares = as_mixture(runs) if model.mixture else (runs, [])
-    columns, terms, uncoded = _terms(runs, model, shares)
+    columns, terms, uncoded = _terms(runs, model, shares, reference)
     require_memory(8 * len(runs.labels) * len(terms), f"{runs.name}: a model of {len(terms):,} terms")
     guess = None if model.family == "gaussian" else Guess(model.family, model.guess, columns, terms)
     whole = closure(terms, columns)
@@ -145,11 +145,11 @@ def model_matrix(runs: Observations, model: Model, reference: Array | slice) -> 
 
 
 def _terms(
-    runs: Observations, model: Model, shares: list[Column]
+    runs: Observations, model: Model, shares: list[Column], reference: Array | slice
 ) -> tuple[list[Column], list[Term], list[Column]]:
     """Return the columns that the terms are products of, the terms, and the columns that are never coded."""
     if model.formula is not None:
-        return *formula_terms(runs, model.formula, model.intercept), shares
+        return *formula_terms(runs, model.formula, model.intercept, reference), shares
     columns = [c for c in runs.columns if np.ptp(c.values) > 0 or not (model.intercept or c.levels)]
     if constant := [c.name for c in runs.columns if c not in columns]:
         assume(f"{runs.name}: left out {listed(constant)}: the same in every row.")

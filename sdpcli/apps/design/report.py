@@ -140,7 +140,7 @@ def _budget(design: Design, asked: int | None) -> Budget:
             f"or --evaluate; leave out --runs, or make the instance again for {asked}."
         )
     if asked not in (None, made.amount) and "searched" in design.solved.stored:
-        assume(f"the plan is sought among the listed candidates; to search the grid, give `make` --runs.")
+        assume("the plan is sought among the listed candidates; to search the grid, give `make` --runs.")
     budget, size = float(asked or made.amount), design.block.size
     needed = size - (int(np.linalg.matrix_rank(design.done)) if len(design.done) else 0)
     least = max(needed, 1) * float(made.costs.min())

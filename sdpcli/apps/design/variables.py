@@ -47,9 +47,13 @@ def whole_power(node: Node) -> int:
 
 
 class Variables:
-    """Gives the same variable for the same text. `columns` grows by those that the variables use."""
+    """Gives the same variable for the same text. `columns` grows by those that the variables use.
 
-    def __init__(self, runs: Observations) -> None:
+    Polynomials are orthogonal on the `reference` rows.
+    """
+
+    def __init__(self, runs: Observations, reference: Array | slice) -> None:
+        self._reference = reference
         self._runs = runs
         self._find = partial(find, runs.name, runs.columns)
         self._known: dict[Column | str, Variable] = {}
@@ -126,7 +130,8 @@ class Variables:
         """Return the place of the polynomial that is orthogonal to lower ones, with mean square 1."""
         columns = [self.columns[place] for place in monomial]
         name = "*".join(column.name for column in columns)
-        values = np.prod([column.values for column in columns], axis=0)
+        every = np.prod([column.values for column in columns], axis=0)
+        values = every[self._reference]
         if len(np.unique(values)) <= degree:
             raise InputError(
                 f"{OPTION}: {quoted(name)} has too few values for the degree {degree}; give a lower one."
@@ -139,7 +144,7 @@ class Variables:
             given = np.prod([values_at(column, settings) for column in columns], axis=0)
             return np.polyval(weights, (given - centre) / spread)
 
-        polynomial = np.polyval(weights, (values - centre) / spread)
+        polynomial = np.polyval(weights, (every - centre) / spread)
         return self._place(Derived(f"poly({name}){degree}", polynomial, recipe=recipe))
 
     def _monomial(self, node: Node) -> Monomial:
