@@ -23,6 +23,9 @@ CLIMBERS, MOST_ENTRIES = 100, 1_000_000
 MOST_ORDER = 256
 """The least eigenvalue is approached by the power mean of this negative order."""
 
+CLUSTER = 0.005
+"""The share of a factor's levels within which points may stand for one setting."""
+
 RIDGE = 1e-10
 
 
@@ -63,7 +66,23 @@ class Support:
                 break
             points, places = np.unique(np.r_[points, peaks[worths > level]], axis=0, return_inverse=True)
             shares = np.bincount(places.ravel()[: len(shares)], shares, len(points))
+        if self._region.coarse.thins:
+            points, shares = self._merged(points, shares, order)
         return np.r_[points, peaks], np.r_[shares, np.zeros(len(peaks))]
+
+    def _merged(self, points: Array, shares: Array, order: int) -> tuple[Array, Array]:
+        """Several points straddle each best setting. Replace them by their centre, if that loses nothing."""
+        reach, left = np.r_[0, CLUSTER * self._region.fine.highest], np.argsort(-shares)
+        centres, totals = [], []
+        while len(left := left[shares[left] > 0]):
+            is_close = (abs(points[left] - points[left[0]]) <= reach).all(axis=1)
+            close, left = left[is_close], left[~is_close]
+            centre = np.rint(np.average(points[close], axis=0, weights=shares[close])).astype(int)
+            centres.append(centre if self._region.rows(centre[None])[1][0] < np.inf else points[close[0]])
+            totals.append(shares[close].sum())
+        before = self._criterion(self._images(points), shares, order)[0]
+        after = self._criterion(self._images(np.array(centres)), np.array(totals), order)[0]
+        return (np.array(centres), np.array(totals)) if after >= before - 1e-8 else (points, shares)
 
     def _first_points(self) -> Array:
         """Draw by leverage, so that the points determine the model."""
