@@ -124,7 +124,8 @@ def test_runs_slide_along_a_constraint(briefly):
     assert runs.sum(axis=1) == pytest.approx(1, abs=1e-12)
 
 
-def test_a_search_keeps_to_blocks_caps_and_tests(briefly):
+def test_a_search_keeps_to_blocks_caps_and_tests(briefly, monkeypatch):
+    monkeypatch.setattr(searching, "SAMPLE", 128)
     factors = {"a": "0:1", "b": "0:1", "g": ["p", "q"]}
     test = "a + 2 * b <= 2 and (g == 'p' or a >= 0.25)"
     columns = answered(

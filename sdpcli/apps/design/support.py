@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 from sdpcli.apps.design.choosing import Choosing
 from sdpcli.apps.design.coordinates import Moves, Region
+from sdpcli.apps.design.exchanges import Gauge
 from sdpcli.base.arrays import Array, squared_row_norms
 
 LEAST_ROUNDS, MOST_ROUNDS, NANOSECONDS = 4, 40, 1.5e9
@@ -25,6 +26,9 @@ MOST_ORDER = 256
 
 CLUSTER = 0.005
 """The share of a factor's levels within which points may stand for one setting."""
+
+MOST_POLISHED, MOST_SWEEPS = 40, 15
+"""The points of a support that is polished, and the passes over them."""
 
 RIDGE = 1e-10
 
@@ -68,6 +72,8 @@ class Support:
             shares = np.bincount(places.ravel()[: len(shares)], shares, len(points))
         if self._region.coarse.thins:
             points, shares = self._merged(points, shares, order)
+        if self._region.coarse.thins and order <= 1 and len(points) <= MOST_POLISHED:
+            points = self._polished(points, shares)
         return np.r_[points, peaks], np.r_[shares, np.zeros(len(peaks))]
 
     def _merged(self, points: Array, shares: Array, order: int) -> tuple[Array, Array]:
@@ -83,6 +89,27 @@ class Support:
         before = self._criterion(self._images(points), shares, order)[0]
         after = self._criterion(self._images(np.array(centres)), np.array(totals), order)[0]
         return (np.array(centres), np.array(totals)) if after >= before - 1e-8 else (points, shares)
+
+    def _polished(self, points: Array, shares: Array) -> Array:
+        """Move each point with its whole share, which places it more exactly than reweighing can."""
+        images, bound = self._images(points) * np.sqrt(shares)[:, None], self._bound_root @ self._bound_root.T
+        try:
+            gauge = Gauge(self._problem.mean, bound, self._base + images.T @ images, 1 / RIDGE)
+        except np.linalg.LinAlgError:  # units differ too widely
+            return points
+        images, matrix = images @ gauge.root, np.eye(self._size)
+        for _ in range(MOST_SWEEPS):
+            before = points.copy()
+            for k, share in enumerate(shares):
+                (options,) = self._region.neighbours(points[[k]], self._region.fine)
+                theirs = self._images(options) @ gauge.root * np.sqrt(share)
+                (gains,) = gauge.prices(matrix).of_exchanges(images[[k]], theirs)
+                if gains[best := gains.argmax()] > 1e-14:
+                    matrix += np.outer(theirs[best], theirs[best]) - np.outer(images[k], images[k])
+                    points[k], images[k] = options[best], theirs[best]
+            if np.array_equal(before, points):
+                break
+        return points
 
     def _first_points(self) -> Array:
         """Draw by leverage, so that the points determine the model."""
