@@ -28,10 +28,7 @@ def print_table(listing: Listing, most: int | None, *, err: bool = False) -> Non
     rows, columns = listing.order[:most], []
     for name, column in list(listing.columns.items())[:MOST_COLUMNS]:
         numeric = isinstance(column, np.ndarray) and column.dtype != object
-        cells = [
-            _shortened(printable(f"{v:.6g}" if isinstance(v, float) else str(v)))
-            for v in listing.cells(name, rows)
-        ]
+        cells = [_shortened(printable(text)) for text in listing.texts(name, rows)]
         cells.insert(0, _shortened(printable(name)))
         width = max(map(cell_len, cells))
         gaps = [" " * (width - cell_len(cell)) for cell in cells]

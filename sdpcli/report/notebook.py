@@ -137,15 +137,13 @@ def _restored(labels: Sequence[Any], originals: Mapping[str, Any]) -> Sequence[A
     return [originals.get(label, label) for label in labels] if originals else labels
 
 
-def _text(cell: Any) -> str:
-    return html.escape(printable(f"{cell:.6g}" if isinstance(cell, float) else str(cell))).replace(
-        "$", "&#36;"
-    )
+def _text(text: str) -> str:
+    return html.escape(printable(text)).replace("$", "&#36;")
 
 
 def _html(listing: Listing) -> str:
     names, order = list(listing.columns)[:SHOWN_COLUMNS], listing.order[:SHOWN_ROWS]
-    rows = zip(*(listing.cells(name, order) for name in names), strict=True)
+    rows = zip(*(listing.texts(name, order) for name in names), strict=True)
     head = "".join(f"<th>{_text(name)}</th>" for name in names)
     body = "".join("<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in rows)
     whole = len(order) == len(listing.order) and len(names) == len(listing.columns)

@@ -1,18 +1,19 @@
 """Numbers for people and for JSON. A printed bound is rounded outwards, so that it is still a bound."""
 
 import math
+import sys
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 DIGITS = 7
 
 
-def at_least(value: float) -> str:
-    return _rounded(value, ROUND_FLOOR)
+def at_least(value: float, digits: int = DIGITS) -> str:
+    return _rounded(value, ROUND_FLOOR, digits)
 
 
-def at_most(value: float | None) -> str:
-    return _rounded(math.inf if value is None else value, ROUND_CEILING)
+def at_most(value: float | None, digits: int = DIGITS) -> str:
+    return _rounded(math.inf if value is None else value, ROUND_CEILING, digits)
 
 
 def bracket(lower: float, upper: float | None) -> str:
@@ -51,7 +52,8 @@ def strict_json(report: dict[str, Any]) -> str:
     return json.dumps(plain(report), allow_nan=False)
 
 
-def _rounded(value: float, direction: str) -> str:
+def _rounded(value: float, direction: str, digits: int) -> str:
     if not math.isfinite(value):
         return str(value)
-    return f"{float(Context(DIGITS, direction).create_decimal(repr(float(value)))):.{DIGITS}g}"
+    digits = min(max(digits, DIGITS), sys.float_info.dig)  # more would not survive the way through a float
+    return f"{float(Context(digits, direction).create_decimal(repr(float(value)))):.{digits}g}"

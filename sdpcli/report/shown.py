@@ -76,7 +76,20 @@ def shown(
             verdict, answer=ProvedValue(whole.value, whole.lower, whole.upper, whole.efficiency)
         )
         verdict = qualified(verdict, RANDOMISED) if whole.randomised else verdict
-    fields = [said[0], ("verdict", outcome(verdict)), *remarks(verdict), *_why_stopped(certificate)]
+    status = said[0][1]
+    if (
+        answer.value is not None
+        and isinstance(instance, Instance)
+        and instance.whole
+        and status.startswith("optimal")
+    ):
+        status += " for the relaxation, from which the whole answer is rounded"
+    fields = [
+        ("status", status),
+        ("verdict", outcome(verdict)),
+        *remarks(verdict),
+        *_why_stopped(certificate),
+    ]
     if plain or claims.x is None or not isinstance(instance, Instance) or instance.application is None:
         fields += [] if verdict.instance is None else [("instance", verdict.instance.description)]
         fields += confirmed_bounds(claims, verdict)
@@ -134,7 +147,10 @@ def _why_stopped(certificate: Certificate) -> list[Field]:
 def _sentence(fact: Fact) -> Field:
     def text(part: str | float | AtLeast | AtMost) -> str:
         if isinstance(part, AtLeast | AtMost):
-            return marked((at_least if isinstance(part, AtLeast) else at_most)(part.value), part.conditional)
-        return part if isinstance(part, str) else f"{part:.6g}"
+            outwards = at_least if isinstance(part, AtLeast) else at_most
+            return marked(outwards(part.value, part.digits), part.conditional)
+        if isinstance(part, str):
+            return part
+        return f"{part:.15g}" if float(part).is_integer() and abs(part) < 1e15 else f"{part:.6g}"
 
     return fact[0], "".join(map(text, fact[1:]))

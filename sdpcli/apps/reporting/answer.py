@@ -14,6 +14,9 @@ from sdpcli.model.positive import Whole
 
 NEARLY_ALL = 0.99
 
+DIGITS, MOST_DIGITS = 6, 17
+"""The significant digits with which a number is printed, and those that tell any two doubles apart."""
+
 
 @dataclass(frozen=True)
 class AtLeast:
@@ -21,12 +24,14 @@ class AtLeast:
 
     value: float
     conditional: bool = False
+    digits: int = 0  # more than usual, if what stands beside it calls for them
 
 
 @dataclass(frozen=True)
 class AtMost:
     value: float
     conditional: bool = False
+    digits: int = 0
 
 
 Fact: TypeAlias = tuple[str, *tuple[str | float | AtLeast | AtMost, ...]]
@@ -35,10 +40,14 @@ Fact: TypeAlias = tuple[str, *tuple[str | float | AtLeast | AtMost, ...]]
 
 @dataclass(frozen=True, eq=False)
 class Listing:
-    """Named columns of equal length, and the order of the rows. The first column names the rows."""
+    """Named columns of equal length, and the order of the rows. The first column names the rows.
+
+    `digits` names the columns that are printed with more digits than usual.
+    """
 
     columns: dict[str, Array | Sequence[str]]
     order: Array
+    digits: Mapping[str, int] = field(default_factory=dict)
 
     def cells(self, name: str, rows: Array) -> list[Any]:
         column = self.columns[name]
@@ -47,6 +56,12 @@ class Listing:
             if isinstance(column, np.ndarray)
             else [column[k] for k in rows.tolist()]
         )
+
+    def texts(self, name: str, rows: Array) -> list[str]:
+        digits = self.digits.get(name, DIGITS)
+        return [
+            f"{cell:.{digits}g}" if isinstance(cell, float) else str(cell) for cell in self.cells(name, rows)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +194,14 @@ class Solved(Proof):
     @property
     def stored(self) -> Mapping[str, Any]:
         return self.instance.application.data if self.instance.application else {}
+
+
+def digits_for(values: Array | float, spreads: Array | float) -> int:
+    """Return the significant digits that give every value to the usual number of digits of its spread."""
+    with np.errstate(all="ignore"):
+        further = np.floor(np.log10(np.abs(values))) - np.floor(np.log10(spreads))
+    most = np.max(further, initial=0, where=np.isfinite(further))
+    return int(min(DIGITS + most, MOST_DIGITS))
 
 
 def largest_first(values: Array) -> Array:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
-from sdpcli.apps.reporting.answer import AtLeast, AtMost, Fact, Solved
+from sdpcli.apps.reporting.answer import AtLeast, AtMost, Fact, Solved, digits_for
 from sdpcli.model.certificate import ProvedAnswer
 from sdpcli.model.objective import Objective
 
@@ -32,6 +32,13 @@ def enclosure(
     """Return what `bounds` does, for the value of a whole answer."""
     unrecorded = _unrecorded(solved, error, relative_error)
     return AtLeast(unrecorded.widened(proved.lower, -1)), AtMost(unrecorded.widened(proved.upper, 1))
+
+
+def beside(value: float, low: AtLeast, high: AtMost) -> tuple[AtLeast, AtMost]:
+    """Give the bounds the digits that show how far they are from a whole answer's value, and its units."""
+    nearest = min(abs(value - low.value), abs(value - high.value))
+    digits = max(digits_for(value, 1000 * nearest), len(f"{abs(value):.0f}") + 1)
+    return replace(low, digits=digits), replace(high, digits=digits)
 
 
 def caveat(solved: Solved, subject: str) -> list[Fact]:
