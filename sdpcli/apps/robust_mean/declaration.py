@@ -31,7 +31,7 @@ if TYPE_CHECKING:
         Amount("--outliers", "The share of the rows that may be wrong.", "SHARE", below=0.5),
         Flag("--same-units", "Do not divide each column by its spread."),
     ),
-    report="sdpcli.apps.robust_mean.instance",
+    report="sdpcli.apps.robust_mean.report",
 )
 def robust_mean(
     table: Any,
