@@ -71,6 +71,8 @@ def qubo(rng: np.random.Generator, folder: Path) -> Case:
         chosen = zip(report.columns["variable"], report.columns["value"].tolist(), strict=True)
         reached = value({int(name[1:]): x for name, x in chosen})
         yield from _exact_value(report, reached, _after(report, "assignment", "value"), 12)
+        gap = 0 if report.facts["gap"].startswith("none") else _after(report, "gap", "at most")
+        yield "the gap", abs(reached - (max(values) if maximize else min(values))) <= gap
 
     return problems.qubo(path, ising=ising, maximize=maximize, symmetric=symmetric, format="triples"), claims
 
@@ -113,7 +115,8 @@ def cover(rng: np.random.Generator, folder: Path) -> Case:
         chosen, fractions = report.columns["chosen"][order], rational(report.columns["fraction"][order])
         yield "the fractional cost", fractions @ costs <= _after(report, "cost", "at most")
         yield "the cover", bool((members @ chosen).all())
-        yield from _exact_value(report, chosen @ costs, _after(report, "chosen", "cost of"), 6)
+        digits = 15 if float(chosen @ costs).is_integer() else 6
+        yield from _exact_value(report, chosen @ costs, _after(report, "chosen", "cost of"), digits)
         if "optimal" in report.facts["chosen"]:
             yield "optimal", chosen @ costs == best
         elif "above the best" in report.facts["chosen"]:

@@ -83,6 +83,13 @@ def passes(vertices):
     shifts, divisors = np.ones((2, vertices), np.float32)
     yield "sweep", lambda k, t: k.sweep(swept, classes, shifts, shifts, x, divisors, t), size_of(swept, x)
 
+    weights, rng = rows_of(narrowed(coupling[order][:, order]), float), np.random.default_rng(0)
+    start, noise = rng.choice([-1.0, 1.0], vertices), rng.standard_exponential(2 * vertices)
+    tenures, offsets, best = np.full(100, 10.0), np.zeros(100, np.int32), np.empty(vertices)
+    heat = np.full(10, abs(weights[2]).mean())
+    yield "anneal, 10 sweeps", lambda k, t: k.anneal(weights, heat, noise, offsets[:10], start.copy()), None
+    yield "tabu, 100 steps", lambda k, t: k.tabu(weights, tenures, offsets, 0.0, start.copy(), best), None
+
     pattern, stages, out = double[:2], 0 * chosen, np.empty((2, vertices), np.int32)
     yield "colour", lambda k, t: k.colour(*pattern, out[0]), None
     yield "breadth_first", lambda k, t: k.breadth_first(*pattern, chosen, *out), None

@@ -55,6 +55,10 @@ cdef extern from "relaxation.h" nogil:
 cdef extern from "sweep.h" nogil:
     void _sweep "kernels::sweep"(Sparse, Array, Array, Array, Array, Array, int) except +
 
+cdef extern from "flips.h" nogil:
+    void _anneal "kernels::anneal"(Sparse, Array, Array, Array, Array) except +
+    void _tabu "kernels::tabu"(Sparse, Array, Array, double, Array, Array) except +
+
 cdef extern from "ordering.h" nogil:
     void _colour "kernels::colour"(Array, Array, Array) except +
     Py_ssize_t _breadth_first "kernels::breadth_first"(Array, Array, Array, Array, Array) except +
@@ -241,6 +245,20 @@ def sweep(matrix, classes, shifts, floors, factor, out, int threads):
     cdef Array ends = _in(classes), shift = _in(shifts), floor = _in(floors), v = _out(factor), y = _out(out)
     with nogil:
         _sweep(a, ends, shift, floor, v, y, threads)
+
+
+def anneal(matrix, temperatures, noise, offsets, signs):
+    cdef Sparse a = _sparse(matrix)
+    cdef Array schedule = _in(temperatures), draws = _in(noise), starts = _in(offsets), sides = _out(signs)
+    with nogil:
+        _anneal(a, schedule, draws, starts, sides)
+
+
+def tabu(matrix, tenures, firsts, double tolerance, signs, out):
+    cdef Sparse a = _sparse(matrix)
+    cdef Array waits = _in(tenures), starts = _in(firsts), sides = _out(signs), best = _out(out)
+    with nogil:
+        _tabu(a, waits, starts, tolerance, sides, best)
 
 
 def colour(pointers, indices, out):

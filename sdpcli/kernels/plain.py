@@ -181,6 +181,57 @@ def sweep(
         factor[first:last] = gradient / out[first:last, None]
 
 
+def anneal(matrix: Rows, temperatures: Array, noise: Array, offsets: Array, signs: Array) -> None:
+    """Sweep the n vertices in order, once for each temperature.
+
+    A is symmetric, without a diagonal, and a flip adds the gain s_i (A s)_i to the cut. It is made if it
+    loses less than the temperature times the vertex's entry of `noise` (2 n,), from the sweep's offset.
+    """
+    whole = _csr(matrix)
+    runs = [(slice(*ends), whole[slice(*ends)]) for ends in pairwise(_independent_runs(whole))]
+    for temperature, offset in zip(temperatures, offsets, strict=True):
+        least = -temperature * noise[offset : offset + len(signs)]
+        for run, rows in runs:
+            moves = signs[run] * (rows @ signs) > least[run]
+            signs[run][moves] *= -1
+
+
+def _independent_runs(matrix: Any) -> list[int]:
+    """Cut the vertices into stretches that hold no edge, so that those of one can all move at once."""
+    earlier = sp.tril(matrix, -1, format="coo")
+    latest, starts = np.full(matrix.shape[0], -1), [0]
+    np.maximum.at(latest, earlier.row, earlier.col)
+    for vertex, neighbour in enumerate(latest.tolist()):
+        if neighbour >= starts[-1]:
+            starts.append(vertex)
+    return [*starts, len(latest)]
+
+
+def tabu(matrix: Rows, tenures: Array, firsts: Array, tolerance: float, signs: Array, out: Array) -> None:
+    """At each step flip the vertex that gains most, as in `anneal`, and bar it for that step's tenure.
+
+    A barred vertex may still flip if that beats the best cut by `tolerance`. `out` gets the best cut. Ties go
+    to the first vertex from the step's entry of `firsts`, going round.
+    """
+    pointers, indices, values = matrix
+    fields, barred_until, behind = _csr(matrix) @ signs, np.zeros(len(signs)), 0.0
+    out[:] = signs
+    for step, (tenure, first) in enumerate(zip(tenures.tolist(), firsts.tolist(), strict=True)):
+        gains = signs * fields
+        gains[(barred_until > step) & (gains <= behind + tolerance)] = -np.inf
+        vertex = max(first + gains[first:].argmax(), gains.argmax(), key=gains.__getitem__)
+        if gains[vertex] == -np.inf:
+            continue
+        row = slice(pointers[vertex], pointers[vertex + 1])
+        fields[indices[row]] -= 2 * signs[vertex] * values[row]
+        signs[vertex] *= -1
+        barred_until[vertex] = step + 1 + tenure
+        behind -= gains[vertex]
+        if behind < -tolerance:
+            out[:] = signs
+            behind = 0.0
+
+
 def colour(pointers: Array, indices: Array, out: Array) -> None:
     """Give each vertex in turn the least colour that none of its earlier neighbours has."""
     colours, neighbours = [-1] * len(out), _csr((pointers, indices, indices)).indices.tolist()

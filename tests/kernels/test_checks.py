@@ -55,6 +55,8 @@ def calls():
         loops.relaxed_start: (*relaxed(), True),
         loops.relaxed_step: (*relaxed(), 0.5, 1.0),
         loops.sweep: (matrix(), classes, ones(), ones(), ones(SIZE, 3), ones(), 2),
+        loops.anneal: (matrix(), ones(), ones(2 * SIZE), rows(), ones()),
+        loops.tabu: (matrix(), ones(), rows(), 0.0, ones(), ones()),
         loops.colour: (*pattern, rows()),
         loops.breadth_first: (*pattern, rows(), rows(), rows()),
         loops.minimum_degree: (*pattern, rows(), np.inf, rows()),

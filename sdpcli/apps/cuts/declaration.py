@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from sdpcli.apps.declaring.kinds import application
+from sdpcli.apps.declaring.kinds import application, with_originals
 from sdpcli.apps.declaring.options import Flag, Input
 from sdpcli.apps.declaring.reading import (
     DECIMAL,
@@ -12,6 +13,7 @@ from sdpcli.apps.declaring.reading import (
     HEADER,
     format_option,
 )
+from sdpcli.base.errors import InputError
 
 if TYPE_CHECKING:
     from sdpcli.model.instance import Instance
@@ -59,10 +61,25 @@ def maxcut(graph: Any, **reading: Any) -> Instance:
     report="sdpcli.apps.cuts.qubo",
 )
 def qubo(
-    model: Any, *, ising: bool = False, maximize: bool = False, symmetric: bool = False, **reading: Any
+    model: Any,
+    couplings: Mapping[Any, float] | None = None,
+    *,
+    ising: bool = False,
+    maximize: bool = False,
+    symmetric: bool = False,
+    **reading: Any,
 ) -> Instance:
-    """Minimise x'Qx over zeros and ones; or with `ising` the energy of spins, with fields on the diagonal."""
+    """Minimise x'Qx over zeros and ones; or with `ising` the energy of spins, with fields on the diagonal.
+
+    As in dimod, `qubo(h, J)` and `qubo((h, J))` are Ising models. A binary quadratic model is taken too.
+    """
     from sdpcli.apps.cuts import qubo
+    from sdpcli.apps.cuts.dimod_models import dimod_terms
     from sdpcli.formats.discrete.qubo import read_coefficients
 
-    return qubo.build(read_coefficients(model, **reading), ising, maximize, symmetric)
+    if couplings is not None and not isinstance(couplings, Mapping):
+        raise InputError("J must map pairs of variables to numbers, as in {('a', 'b'): -1}.")
+    if (given := dimod_terms(model if couplings is None else (model, couplings))) is None:
+        return qubo.build(read_coefficients(model, **reading), ising, maximize, symmetric)
+    instance = qubo.build(given.coefficients(), ising or given.spins, maximize, symmetric)
+    return with_originals(instance, given.terms)

@@ -22,6 +22,9 @@ KIND = "maxcut"
 
 DRAWN_EDGES = 1000
 
+PACE = 3000
+"""The modelled nanoseconds of search for each entry of the adjacency matrix."""
+
 
 @dataclass(frozen=True, eq=False)
 class Rounded:
@@ -62,11 +65,12 @@ def explain(solved: Solved) -> Answer:
     graph, group = _given(solved) if "group" in solved.stored else (own, None)
     vertices, ends, weights = graph.vertices, graph.ends, graph.weights
     solved.require(len(ends) > 0, "bound")
-    error, cut = checked_error(solved, _problem(graph), group), rounded(solved, own)
+    error, cut = checked_error(solved, _problem(graph), group), rounded(solved, own, PACE)
     sides, vectors = (cut.sides, cut.vectors) if group is None else (cut.sides[group], cut.vectors[group])
     crossing = sides[ends[:, 0]] != sides[ends[:, 1]]
     lacks = np.empty(0) if graph.remainders is None else graph.remainders[crossing].ravel()
-    weight, (low, high) = math.fsum(np.r_[weights[crossing], lacks]), claims.bounds(solved, error)
+    weight = math.fsum(np.r_[weights[crossing], lacks])
+    low, high = claims.beside(weight, *claims.bounds(solved, error))
     proved = prove(solved, cut, weight)
     standing = _standing(solved, proved, error, high) if len(own.ends) else ""
     facts: list[Fact] = [
@@ -118,7 +122,7 @@ def prove(solved: Solved, cut: Rounded, value: float) -> ProvedAnswer | None:
     return solved.stored_answer or solved.prove(1.0 - 2 * cut.sides, value, SIGNS)
 
 
-def rounded(solved: Solved, graph: Graph) -> Rounded:
+def rounded(solved: Solved, graph: Graph, pace: float) -> Rounded:
     """Return a cut of the instance's own `graph`: the certificate's, if it holds one."""
     count, witness = len(solved.x), solved.certificate.witness
     if not len(graph.ends):
@@ -131,7 +135,7 @@ def rounded(solved: Solved, graph: Graph) -> Rounded:
         vectors, origin = solved.rng.standard_normal((count, 8)), "a random cut, for want of a witness,"
     if stored := solved.stored_answer:
         return Rounded((stored.point < 0).astype(int), vectors, "none, as the certificate holds this cut")
-    cut = round_cut(adjacency(count, graph.ends, graph.weights), vectors, solved.rng)
+    cut = round_cut(adjacency(count, graph.ends, graph.weights), vectors, pace, solved.effort, solved.rng)
     sides = cut.sides if cut.weight > 0 else np.zeros(count, int)
     return Rounded(
         sides, vectors, f"{origin} gave about {cut.hyperplane_weight:.8g} before local improvement"

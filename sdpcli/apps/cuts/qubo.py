@@ -7,6 +7,7 @@ a multiple of the cut's weight, so max-cut's bound and rounding serve.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from sdpcli.apps.cuts import maxcut
 from sdpcli.apps.cuts.contraction import contract, has_positive_relaxation
 from sdpcli.apps.cuts.relaxation import CutProblem, checked_error, halving_error, relaxation, stored_graph
 from sdpcli.apps.reporting import claims
-from sdpcli.apps.reporting.answer import Answer, Bars, Fact, Listing, Solved
+from sdpcli.apps.reporting.answer import Answer, AtLeast, AtMost, Bars, Fact, Listing, Solved
 from sdpcli.base.arrays import Array
 from sdpcli.base.errors import InputError
 from sdpcli.base.text import counted
@@ -28,19 +29,28 @@ from sdpcli.model.instance import Application, Instance
 
 KIND = "qubo"
 
+PACE = 40_000
+"""The modelled nanoseconds of search for each entry. Penalties make a QUBO harder than a cut of its size."""
+
 
 @dataclass(frozen=True, eq=False)
 class _Polynomial:
-    """The sum of the `terms`, each times its two variables, or times one if its `ends` are the same."""
+    """`offset` plus the `terms`, each times its two variables, or times one if its `ends` are the same."""
 
     variables: list[str]
     ends: Array
     terms: Array
     ising: bool
+    offset: float
 
     def value(self, values: Array) -> float:
         first, second = self.ends.T
-        return math.fsum(self.terms * values[first] * np.where(first == second, 1, values[second])) + 0.0
+        products = self.terms * values[first] * np.where(first == second, 1, values[second])
+        return math.fsum(np.r_[products, self.offset]) + 0.0
+
+    @property
+    def is_whole(self) -> bool:
+        return self.offset % 1 == 0 and not (self.terms % 1).any()
 
     def as_cut(self, maximize: bool) -> CutProblem:
         sign, alone = 1.0 if maximize else -1.0, self.ends[:, 0] == self.ends[:, 1]
@@ -53,7 +63,7 @@ class _Polynomial:
             weights, constants = np.r_[linear, np.repeat(couplings, 2) / 2, -couplings / 2], np.empty(0)
         ends = np.r_[np.column_stack([np.zeros_like(singles), singles]), pairs]
         graph = Graph.of_sums("the model", ["(reference)", *self.variables], ends, sign * weights, None)
-        return CutProblem(graph, constants, sign, halving_error(self.terms))
+        return CutProblem(graph, np.r_[constants, self.offset], sign, halving_error(self.terms))
 
 
 def build(model: Coefficients, ising: bool, maximize: bool, symmetric: bool) -> Instance:
@@ -61,6 +71,11 @@ def build(model: Coefficients, ising: bool, maximize: bool, symmetric: bool) -> 
         raise InputError(f"{model.name} says that its variables are 0 or 1; leave out --ising.")
     if model.spins and not ising:
         assume(f"{model.name} says that its variables are spins, so it is read as with --ising.")
+    if maximize and model.maximize is False:
+        assume(f"{model.name} says that it is minimised; it is maximised, as --maximize asks.")
+    if model.maximize and not maximize:
+        assume(f"{model.name} is a problem to maximise, so it is read as with --maximize.")
+    maximize = maximize or bool(model.maximize)
     ising, count = ising or bool(model.spins), len(model.variables)
     first, second = model.ends.T
     alone = first == second
@@ -76,7 +91,8 @@ def build(model: Coefficients, ising: bool, maximize: bool, symmetric: bool) -> 
     graph, group = contract(problem.graph)
     instance = relaxation(replace(problem, graph=graph))
     # No relative accuracy can be had at an optimum of 0, which a QUBO has if no cut beats the empty one.
-    governs = bool(len(graph.weights)) and (ising or has_positive_relaxation(graph))
+    # A constant is often there to make the optimum 0.
+    governs = bool(len(graph.weights)) and not model.offset and (ising or has_positive_relaxation(graph))
     return replace(
         instance,
         objective=replace(instance.objective, governs_eps=governs, dual=True),
@@ -93,6 +109,7 @@ def _collected(model: Coefficients, terms: Array) -> dict[str, Any]:
     data = {"variables": model.variables, "linear": linear.values, "pairs": pairs.ends}
     data |= {"linear_remainders": linear.remainders} if linear.remainders.size else {}
     data |= {} if pairs.remainders is None else {"remainders": pairs.remainders}
+    data |= {"offset": float(model.offset)} if model.offset else {}
     return data | {"couplings": pairs.weights}
 
 
@@ -103,13 +120,17 @@ def _polynomial(data: Mapping[str, Any]) -> _Polynomial:
     parts += [(singles, column) for column in np.transpose(data.get("linear_remainders", []))]
     parts += [(pairs, column) for column in np.transpose(data.get("remainders", []))]
     ends, terms = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    return _Polynomial(data["variables"], ends, terms.astype(float), bool(data["ising"]))
+    return _Polynomial(
+        data["variables"], ends, terms.astype(float), bool(data["ising"]), float(data.get("offset", 0))
+    )
 
 
 def _stored(solved: Solved) -> dict[str, Any]:
     names = solved.names("variables")
     pairs = solved.indices("pairs", len(names), None, 2)
     data: dict[str, Any] = {"variables": names, "pairs": pairs, "ising": solved.numbers("ising")}
+    if "offset" in solved.stored:
+        data["offset"] = solved.numbers("offset")
     for name, lacks, count in (
         ("linear", "linear_remainders", len(names)),
         ("couplings", "remainders", len(pairs)),
@@ -126,13 +147,14 @@ def explain(solved: Solved) -> Answer:
     names, ising = model.variables, model.ising
     group = solved.indices("group", len(solved.x), len(names) + 1)
     low, high = claims.bounds(solved, checked_error(solved, model.as_cut(maximize), group))
-    cut = maxcut.rounded(solved, own)
+    cut = maxcut.rounded(solved, own, PACE)
     sides = cut.sides[group]
     values = (sides[1:] != sides[0]).astype(int)
     values = 1 - 2 * values if ising else values
     reached = model.value(values)
     proved = maxcut.prove(solved, cut, reached)
     standing = f" ({claims.NOT_PROVED})" if proved is None and len(own.ends) else ""
+    low, high = claims.beside(reached, low, high)
     bound: Fact = ("SDP bound", "no assignment is below ", low, "; the relaxation is at most ", high)
     if maximize:
         bound = ("SDP bound", "no assignment is above ", high, "; the relaxation is at least ", low)
@@ -144,6 +166,7 @@ def explain(solved: Solved) -> Answer:
             "assignment",
             f"value {reached:.12g}{standing}, with {np.count_nonzero(values == 1):,} at {kinds[1]}",
         ),
+        _gap(reached, high if maximize else low, model.is_whole),
     ]
     if len(own.vertices) < len(group) and len(own.ends):
         left = counted(len(own.vertices) - 1, kinds[0])
@@ -156,3 +179,20 @@ def explain(solved: Solved) -> Answer:
     )
     listing = Listing({"variable": names, "value": values}, np.arange(len(names)))
     return Answer(facts, listing, [*charts], value=reached, proved=proved)
+
+
+def _gap(reached: float, bound: AtLeast | AtMost, is_whole: bool) -> Fact:
+    """Say how much better than `reached`, which is an exact value rounded once, an assignment can be."""
+    if not math.isfinite(bound.value):
+        return "gap", "unknown, as there is no bound"
+    gap = abs(Fraction(bound.value) - Fraction(reached))
+    if is_whole and abs(reached) < 2**53:
+        gap = Fraction(math.floor(gap))
+    else:
+        gap += Fraction(math.ulp(reached))
+    if not gap and not bound.conditional:
+        return "gap", "none: the terms are whole numbers, so this assignment is the best"
+    most = float(gap) if float(gap) >= gap else math.nextafter(float(gap), math.inf)
+    way = "lower" if isinstance(bound, AtLeast) else "higher"
+    advice = "--effort searches longer, and a smaller --eps may tighten the bound"
+    return "gap", "the best assignment may be at most ", AtMost(most, bound.conditional), f" {way}; {advice}"

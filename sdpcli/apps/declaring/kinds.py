@@ -80,16 +80,20 @@ def application(
 
             values = signature(build).bind(*data, **keywords).arguments
             kind.check(values)
-            instance = checked(build(*data, **keywords))
-            assert instance.application is not None
-            labels = _labels(values.get(options[0].name))
-            originals = {str(label): label for label in labels if type(label) is not str}
-            return replace(instance, application=replace(instance.application, originals=originals))
+            return with_originals(checked(build(*data, **keywords)), values.get(options[0].name))
 
         vars(function)["kind"] = kind
         return function
 
     return declare
+
+
+def with_originals(instance: Instance, data: Any) -> Instance:
+    """Let the instance remember the objects that labelled the data."""
+    assert instance.application is not None
+    originals = {str(label): label for label in _labels(data) if type(label) is not str}
+    originals |= instance.application.originals
+    return replace(instance, application=replace(instance.application, originals=originals))
 
 
 def _labels(data: Any) -> Iterable[Any]:

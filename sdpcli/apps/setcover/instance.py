@@ -56,7 +56,8 @@ def explain(solved: Solved) -> Answer:
     if proved := solved.stored_answer:
         chosen = proved.point > 0
     else:
-        chosen = whole_cover(members, costs, x, _prices(solved, members, costs), least, solved.rng)
+        prices = _prices(solved, members, costs)
+        chosen = whole_cover(members, costs, x, prices, least, solved.effort, solved.rng)
     cost = math.fsum(costs[chosen])
     if proved := proved or solved.prove(chosen.astype(float), cost, SETS):
         judged = _judged(math.floor(proved.upper) if are_whole else proved.upper, least)

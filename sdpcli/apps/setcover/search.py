@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from sdpcli.base.arrays import Array, Matrix
 
 NANOSECONDS = 2e9
-"""The modelled time of a search."""
+"""The modelled time of a search of effort 1."""
 
 STEP_NANOSECONDS, ENTRY_NANOSECONDS, SCAN_NANOSECONDS = 4000, 45, 200
 """The cost of moving one set, of correcting one score, and of comparing one set."""
@@ -32,7 +32,13 @@ GROWTH = 0.02
 
 
 def whole_cover(
-    members: Matrix, costs: Array, fractions: Array, prices: Array, goal: float, rng: np.random.Generator
+    members: Matrix,
+    costs: Array,
+    fractions: Array,
+    prices: Array,
+    goal: float,
+    effort: int,
+    rng: np.random.Generator,
 ) -> Array:
     """Return which sets are chosen. Every element must be in some set. A cost of `goal` ends the search."""
     chosen = costs == 0
@@ -41,7 +47,7 @@ def whole_cover(
         rest, prices = sp.csr_array(members[bare]), prices[bare]
         core = _core(rest, costs, fractions, prices)
         search = _Search(sp.csr_array(rest[:, core]), costs[core], prices)
-        chosen[core[search.cheapest(goal, rng)]] = True
+        chosen[core[search.cheapest(goal, effort, rng)]] = True
     return _without_spares(members, costs, chosen)
 
 
@@ -99,12 +105,13 @@ class _Search:
         self._moved = [0] * len(costs)
         self._cost, self._spent = 0.0, 0.0
 
-    def cheapest(self, goal: float, rng: np.random.Generator) -> list[int]:
+    def cheapest(self, goal: float, effort: int, rng: np.random.Generator) -> list[int]:
         self._cover_greedily()
         scores, costs, moved, chosen = self._scores, self._costs, self._moved, self._chosen
         best, record, step, last_gain = list(chosen), math.inf, 0, 0
         draws = rng.integers(1 << 30, size=4093).tolist()
-        while not step or (self._spent < NANOSECONDS and step - last_gain < PATIENCE_PER_SET * len(costs)):
+        budget, patience = effort * NANOSECONDS, effort * PATIENCE_PER_SET * len(costs)
+        while not step or (self._spent < budget and step - last_gain < patience):
             step += 1
             while not self._bare:
                 old = self._least_needed(-1)
