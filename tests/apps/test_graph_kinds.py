@@ -107,7 +107,7 @@ def test_star_stands_in_for_a_complete_graph(tmp_path):
     [
         ("connectivity", [(0, 1, -1)], None, [], "'0' -- '1' has the negative weight -1"),
         ("connectivity", path(3), None, ["--add", 2], "more than the 1 candidate edge"),
-        ("connectivity", path(1001), None, ["--add", 2], "--candidates FILE"),
+        ("connectivity", path(1002), None, ["--add", 10**6], "more than the 500,500 candidate edges"),
         ("connectivity", path(3), None, ["--add", 1, "--budget", 1], "give one of them"),
         ("connectivity", path(3), None, ["--budget", "nan"], "not a finite number"),
         ("connectivity", [(0, 1), (2, 3), (4, 5)], None, ["--add", 1], "give --add 2 or more"),

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 from sdpcli.apps.declaring.kinds import application
 from sdpcli.apps.declaring.options import Amount, Count, File, Flag
 from sdpcli.apps.declaring.reading import (
-    GRAPH_FORMATS,
     GRAPH_OPTIONS,
     format_option,
 )
 from sdpcli.base.errors import InputError
+from sdpcli.model.formats import GRAPH_FORMATS
 
 if TYPE_CHECKING:
     from sdpcli.model.instance import Instance
@@ -33,13 +33,14 @@ if TYPE_CHECKING:
         Count("--add", "Keep the weights, and add K edges.", "K"),
         File(
             "--candidates",
-            "The edges that --add may choose. [default: all non-edges, up to 1,000 vertices]",
+            "The edges that --add may choose. [default: all non-edges; above 1,000 "
+            "vertices, the most promising]",
             "FILE",
         ),
         format_option(GRAPH_FORMATS, "--candidates-format", "--candidates"),
         Flag("--largest-component", "Use only the largest part of a disconnected graph."),
     ),
-    report="sdpcli.apps.connectivity.instance",
+    report="sdpcli.apps.connectivity.report",
 )
 def connectivity(
     graph: Any,

@@ -17,7 +17,7 @@ from sdpcli.apps.reporting.answer import largest_first
 from sdpcli.base.arrays import Array
 
 NANOSECONDS, LEAST_NANOSECONDS, VERTEX_NANOSECONDS = 2e9, 3e8, 1e6
-"""The modelled time of a search. A small graph gets only the second, and the third for each vertex."""
+"""The modelled time of a search, at effort 1. A small graph gets the second, and the third a vertex."""
 
 MODES, MORE_MODES, SMALL_GRAPH = 10, 30, 1000
 """The eigenvectors that exchanges follow. A small graph affords more, which helps if eigenvalues cluster."""
@@ -43,13 +43,17 @@ AGREEING, MOST_STARTS = 4, 16
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """A graph on `count` vertices, and the edges that may be added to it."""
+    """A graph on `count` vertices, and the edges that may be added to it.
+
+    `is_priced` says that they were chosen out of all pairs, and that the first make a good answer.
+    """
 
     count: int
     ends: Array
     given: Array
     candidates: Array
     weights: Array
+    is_priced: bool = False
 
     @cached_property
     def components(self) -> tuple[int, Array]:
@@ -59,12 +63,12 @@ class Offer:
         return laplacians.components(self.count, np.r_[self.ends, self.candidates[chosen]])[0] == 1
 
 
-def choose_edges(offer: Offer, shares: Array, add: int, rng: np.random.Generator) -> Array:
+def choose_edges(offer: Offer, shares: Array, add: int, effort: int, rng: np.random.Generator) -> Array:
     """Return which candidates are chosen: `add` of them, which connect the graph."""
     if add == len(shares):
         return np.ones(add, bool)
-    search = _Search(offer, shares, add, rng)
-    best = search.sample(0)
+    search = _Search(offer, shares, add, effort, rng)
+    best = search.first_of(np.arange(len(shares))) if offer.is_priced else search.sample(0)
     if (modes := search.modes(best)) is None:
         return best
     for number in range(1, SAMPLES + 1):
@@ -73,8 +77,8 @@ def choose_edges(offer: Offer, shares: Array, add: int, rng: np.random.Generator
             if (found := search.modes(other)) and found.values[0] > modes.values[0]:
                 best, modes = other, found
     (best, record), agreeing = search.improved(best, modes), 1
-    for number in range(1, MOST_STARTS):
-        if agreeing == AGREEING or search.spent > search.budget:
+    for number in range(1, effort * MOST_STARTS):
+        if agreeing == effort * AGREEING or search.spent > search.budget:
             break
         if found := search.modes(other := search.sample(number, blur=number % 2)):
             other, value = search.improved(other, found)
@@ -85,11 +89,12 @@ def choose_edges(offer: Offer, shares: Array, add: int, rng: np.random.Generator
 
 
 class _Search:
-    def __init__(self, offer: Offer, shares: Array, add: int, rng: np.random.Generator) -> None:
+    def __init__(self, offer: Offer, shares: Array, add: int, effort: int, rng: np.random.Generator) -> None:
         self._offer, self._shares, self._add, self._rng = offer, shares, add, rng
         self._base = laplacians.laplacian(offer.count, offer.ends, offer.given)
         self._vectors = laplacians.incidence(offer.count, offer.candidates, np.sqrt(offer.weights))
-        self.spent, self.budget = 0.0, min(NANOSECONDS, LEAST_NANOSECONDS + VERTEX_NANOSECONDS * offer.count)
+        self.spent = 0.0
+        self.budget = effort * min(NANOSECONDS, LEAST_NANOSECONDS + VERTEX_NANOSECONDS * offer.count)
 
     @cached_property
     def _orders(self) -> tuple[Array, Array]:

@@ -3,25 +3,17 @@
 Both cover the identity off the constant vector with a Laplacian, so that 1 / mu is the connectivity.
 """
 
+import math
+
 import numpy as np
 import scipy.sparse as sp
 
-from sdpcli.apps.connectivity.edge_choice import Offer, choose_edges
+from sdpcli.apps.connectivity.edge_choice import Offer
+from sdpcli.apps.connectivity.pricing import priced_pairs
 from sdpcli.apps.numerics import laplacians
-from sdpcli.apps.numerics.laplacians import describe, edge_labels, end_names, incidence, laplacian
+from sdpcli.apps.numerics.laplacians import edge_labels, incidence
 from sdpcli.apps.numerics.rounding import ROOM, UNIT, is_short
-from sdpcli.apps.numerics.spectra import low_modes
-from sdpcli.apps.reporting import claims, shapes
-from sdpcli.apps.reporting.answer import (
-    Answer,
-    Curve,
-    Fact,
-    Listing,
-    Network,
-    Solved,
-    carriers,
-    largest_first,
-)
+from sdpcli.apps.reporting import shapes
 from sdpcli.base.arrays import Array
 from sdpcli.base.errors import InputError
 from sdpcli.base.text import counted, quoted
@@ -38,7 +30,7 @@ KIND = "connectivity"
 EDGES = Whole("counts")
 
 SMALL_GRAPH = 1000
-"""The most vertices for which every non-edge is a candidate by default."""
+"""Every non-edge is a candidate if there are no more of them than so many vertices have pairs."""
 
 
 def build(graph: Graph, budget: float | None = None) -> Instance:
@@ -55,7 +47,7 @@ def build(graph: Graph, budget: float | None = None) -> Instance:
         budget, *lacks = exact_total(graph.weights).tolist()
         error = ROOM * (2 * UNIT * bool(lacks) + laplacians.weight_error(graph))
     return Instance(
-        *_weighting(count, graph.ends),
+        *weighting_blocks(count, graph.ends),
         Objective("max", budget, relative_error=error),
         edge_labels(graph.vertices, graph.ends),
         application=Application(
@@ -64,7 +56,7 @@ def build(graph: Graph, budget: float | None = None) -> Instance:
     )
 
 
-def _weighting(count: int, ends: Array) -> tuple[tuple[Block], tuple[Block]]:
+def weighting_blocks(count: int, ends: Array) -> tuple[tuple[Block], tuple[Block]]:
     return (shapes.total(len(ends)),), (FactoredBlock(incidence(count, ends), ignore=np.ones((1, count))),)
 
 
@@ -74,31 +66,31 @@ def build_addition(graph: Graph, add: int, candidates: Graph | None = None) -> I
     Without `candidates`, a pose graph keeps its odometry and offers its loop closures.
     """
     laplacians.require_positive(graph)
-    count = len(graph.vertices)
+    count, is_priced = len(graph.vertices), False
     if candidates is not None:
         extra = _new_edges(candidates, graph)
     elif graph.odometry is not None:
         graph, extra = _odometry_and_closures(graph, graph.odometry, add)
+    elif (absent := math.comb(count, 2) - len(graph.ends)) > math.comb(SMALL_GRAPH, 2):
+        _require_choices(add, absent)
+        _require_joinable(graph, add)
+        pairs, is_priced = priced_pairs(graph, add), True
+        extra = Graph(graph.name, graph.vertices, pairs, np.ones(len(pairs)))
     else:
         extra = _non_edges(graph)
-    if add > (choices := len(extra.ends)):
-        raise InputError(f"--add {add} is more than the {counted(choices, 'candidate edge')}; add fewer.")
+    _require_choices(add, len(extra.ends))
     ends = np.r_[graph.ends, extra.ends]
     if apart := _disconnection(graph.vertices, ends):
         raise InputError(
             f"{graph.name} is disconnected even with every candidate ({apart}); give more candidates."
         )
-    if (parts := laplacians.components(count, graph.ends)[0]) > add + 1:
-        raise InputError(
-            f"{graph.name} is disconnected, with {parts:,} components; "
-            f"give --add {parts - 1} or more to join them, "
-            "or --largest-component."
-        )
+    _require_joinable(graph, add)
     offer = Offer(count, graph.ends, graph.weights, extra.ends, extra.weights)
-    error = ROOM * (_root_error(offer) + laplacians.weight_error(graph, extra))
+    error = ROOM * (root_error(offer) + laplacians.weight_error(graph, extra))
     data = {"vertices": graph.vertices, "edges": graph.ends, "weights": graph.weights, "add": add}
+    data |= {"priced": 1} if is_priced else {}
     return Instance(
-        *_adding(offer, add),
+        *adding_blocks(offer, add),
         Objective("max", relative_error=error),
         ["the graph", *edge_labels(graph.vertices, extra.ends)],
         application=Application(KIND, data | {"candidates": extra.ends, "candidate_weights": extra.weights}),
@@ -106,7 +98,7 @@ def build_addition(graph: Graph, add: int, candidates: Graph | None = None) -> I
     )
 
 
-def _adding(offer: Offer, add: int) -> tuple[tuple[Block], tuple[Block]]:
+def adding_blocks(offer: Offer, add: int) -> tuple[tuple[Block], tuple[Block]]:
     choices, ends = len(offer.candidates), np.r_[offer.ends, offer.candidates]
     rows = sp.vstack(
         [sp.eye_array(1 + choices), sp.csr_array(np.r_[0.0, np.ones(choices)][None])], format="csr"
@@ -119,7 +111,7 @@ def _adding(offer: Offer, add: int) -> tuple[tuple[Block], tuple[Block]]:
     )
 
 
-def _root_error(offer: Offer) -> float:
+def root_error(offer: Offer) -> float:
     """The block holds the weights' roots. A connectivity moves by no greater share than the weights do."""
     roots = np.sqrt(weights := np.r_[offer.given, offer.weights])
     return 0.0 if is_short(roots) and np.array_equal(roots * roots, weights) else 2 * UNIT
@@ -147,13 +139,21 @@ def _odometry_and_closures(graph: Graph, odometry: Array, add: int) -> tuple[Gra
     return laplacians.only(graph, odometry), laplacians.only(graph, ~odometry)
 
 
-def _non_edges(graph: Graph) -> Graph:
-    if (count := len(graph.vertices)) > SMALL_GRAPH:
+def _require_joinable(graph: Graph, add: int) -> None:
+    if (parts := laplacians.components(len(graph.vertices), graph.ends)[0]) > add + 1:
         raise InputError(
-            f"{graph.name} has {count:,} vertices, and all non-edges are candidates only up to "
-            f"{SMALL_GRAPH:,}; "
-            "list the edges that may be added with --candidates FILE."
+            f"{graph.name} is disconnected, with {parts:,} components; "
+            f"give --add {parts - 1} or more to join them, or --largest-component."
         )
+
+
+def _require_choices(add: int, choices: int) -> None:
+    if add > choices:
+        raise InputError(f"--add {add} is more than the {counted(choices, 'candidate edge')}; add fewer.")
+
+
+def _non_edges(graph: Graph) -> Graph:
+    count = len(graph.vertices)
     absent = np.triu(np.ones((count, count), bool), 1)
     absent[tuple(graph.ends.T)] = False
     return Graph(graph.name, graph.vertices, np.argwhere(absent), np.ones(absent.sum()))
@@ -169,95 +169,3 @@ def _new_edges(candidates: Graph, graph: Graph) -> Graph:
             f"such as {first}."
         )
     return laplacians.only(candidates, ~present)
-
-
-def explain(solved: Solved) -> Answer:
-    vertices = solved.names("vertices")
-    ends = solved.indices("edges", len(vertices), None, 2)
-    given = solved.numbers("weights", len(ends))
-    solved.require(len(ends) > 0 and given.min() > 0, "weights")
-    if solved.instance.application and "add" in solved.instance.application.data:
-        return _explain_addition(solved, vertices, ends, given)
-    shapes.require_blocks(solved, *_weighting(len(vertices), ends))
-    solved.require(edge_labels(vertices, ends) == list(solved.labels), "vertices")
-    budget, (low, high) = solved.instance.objective.scale, solved.bounds
-    shapes.require_objective(solved, "max", abs(budget))
-    weights = solved.x * (budget / exact_total(solved.x)[0])
-    facts: list[Fact] = [
-        ("graph", describe(len(vertices), len(ends))),
-        ("budget", budget, f"; {carriers(weights, 'edges')}"),
-        ("connectivity", "at least ", low, " with these weights; no weights exceed ", high),
-    ]
-    if (before := _connectivity(len(vertices), ends, given * (budget / given.sum()))) is not None:
-        facts.append(("before", "about ", before, " with the graph's own weights, scaled to the budget"))
-    order = largest_first(weights)
-    return Answer(
-        facts,
-        Listing({**end_names(vertices, ends), "weight": weights, "given": given}, order),
-        [
-            Network("Edge weights, as widths", vertices, ends, weights, ends),
-            Curve("All edges, heaviest first", ("rank", "weight"), weights[order]),
-        ],
-    )
-
-
-def _explain_addition(solved: Solved, vertices: list[str], ends: Array, given: Array) -> Answer:
-    count, x = len(vertices), solved.x
-    candidates = solved.indices("candidates", count, len(x) - 1, 2)
-    weights, add = solved.numbers("candidate_weights", len(candidates)), int(solved.numbers("add"))
-    solved.require(0 < add <= len(candidates) and weights.min() > 0, "add")
-    offer = Offer(count, ends, given, candidates, weights)
-    shapes.require_blocks(solved, *_adding(offer, add))
-    shapes.require_objective(solved, "max")
-    solved.require(edge_labels(vertices, candidates) == list(solved.labels[1:]), "vertices")
-    shares, proved = x[1:] / max(x.max(), x[1:].sum() / add), solved.stored_answer
-    solved.require(solved.instance.whole in (None, EDGES), "whole")
-    chosen = proved.point[1:] > 0 if proved else choose_edges(offer, shares, add, solved.rng)
-    error, added = _root_error(offer), counted(chosen.sum(), "edge")
-    low, high = claims.bounds(solved, relative_error=error)
-    facts: list[Fact] = [
-        ("graph", f"{describe(count, len(ends))}, {counted(len(candidates), 'candidate')}"),
-        (
-            "relaxation",
-            f"no {counted(add, 'edge')} can give more than ",
-            high,
-            "; fractions of edges reach ",
-            low,
-        ),
-    ]
-    before = _connectivity(count, ends, given)
-    after = _connectivity(count, np.r_[ends, candidates[chosen]], np.r_[given, weights[chosen]])
-    if proved is None and after is not None:
-        proved = solved.prove(np.r_[1.0, chosen], after, EDGES)
-    earlier = "" if before is None else f"; about {before:.6g} before"
-    if proved is not None:
-        least, most = claims.enclosure(solved, proved, relative_error=error)
-        # A stored point may leave out the graph itself, which the edges are shown with.
-        hedge, value = claims.reached(least, most) if proved.point[0] else ("at least ", least)
-        facts.append(("connectivity", hedge, value, f" with the {added} below{earlier}"))
-        after = proved.value
-    elif after is not None:
-        standing = f" ({claims.NOT_PROVED}) with the {added} below{earlier}"
-        facts.append(("connectivity", "about ", after, standing))
-    else:
-        facts.append(
-            ("connectivity", f"of the {added} below is {claims.NOT_PROVED}: it costs too much to find")
-        )
-    order = np.flatnonzero(chosen)[largest_first(shares[chosen])]
-    return Answer(
-        facts,
-        Listing({**end_names(vertices, candidates), "weight": weights, "fraction": shares}, order),
-        [
-            Network(f"The {added} to add", vertices, candidates[chosen], weights[chosen], ends),
-            Curve("The relaxation's candidates", ("rank", "fraction of the edge"), np.sort(shares)[::-1]),
-        ],
-        value=after,
-        proved=proved,
-    )
-
-
-def _connectivity(count: int, ends: Array, weights: Array) -> float | None:
-    if laplacians.components(count, ends)[0] > 1:
-        return 0.0
-    modes = low_modes(laplacian(count, ends, weights), 1)
-    return None if modes is None else max(float(modes[0][0]), 0.0)

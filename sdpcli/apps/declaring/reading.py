@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sdpcli.apps.declaring.options import Choice, Flag, Format, Input, Option
-
-GRAPH_FORMATS = ("edges", "adjacency", "gset", "metis", "dimacs", "mtx", "graphml", "gml", "g2o")
-TABLE_FORMATS = ("csv", "tsv", "semicolon", "bars", "spaces", "npy", "npz", "xlsx", "parquet")
+from sdpcli.model.formats import GRAPH_FORMATS, TABLE_FORMATS
 
 
 def format_option(formats: tuple[str, ...], flag: str = "--format", of: str = "the input") -> Format:

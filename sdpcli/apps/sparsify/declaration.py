@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 from sdpcli.apps.declaring.kinds import application
 from sdpcli.apps.declaring.options import Count, Input
 from sdpcli.apps.declaring.reading import (
-    GRAPH_FORMATS,
     GRAPH_OPTIONS,
     format_option,
 )
 from sdpcli.base.errors import InputError
+from sdpcli.model.formats import GRAPH_FORMATS
 
 if TYPE_CHECKING:
     from sdpcli.model.instance import Instance
