@@ -21,6 +21,7 @@ from sdpcli.apps.reporting.answer import (
     Listing,
     Points,
     Solved,
+    digits_for,
     largest_first,
     ranking,
 )
@@ -104,16 +105,22 @@ def explain(solved: Solved) -> Answer:
         ("this one", f"has a {name} of about ", shown(reached)),
         *claims.caveat(solved, "the centred rows"),
     ]
-    turn, lengths, _ = np.linalg.svd(np.linalg.inv(root).T)
-    summary: dict[str, Array | Sequence[str]] = {"column": names, "centre": offset + centre}
-    summary |= {f"semi-axis {k + 1}": turn[:, k] * lengths[k] for k in range(size)}
+    estimates = _principal_axes(points, offset, centre, root)
+    semi_axes = estimates["axes"] * estimates["radii"][:, None]
+    summary: dict[str, Array | Sequence[str]] = {"column": names, "centre": estimates["centre"]}
+    summary |= {f"semi-axis {k + 1}": semi_axis for k, semi_axis in enumerate(semi_axes)}
+    # An error in any direction must be small beside the shortest semi-axis.
+    digits = {key: digits_for(np.asarray(summary[key]), estimates["radii"][-1]) for key in list(summary)[1:]}
     columns: dict[str, Array | Sequence[str]] = {"row": solved.labels, "touches": touching.astype(int)}
     columns |= {"weight": weights, "distance": distances}
-    columns |= {f"{n} (column)" if n in columns else n: points[:, k] + offset[k] for k, n in enumerate(names)}
+    coordinates = {
+        f"{n} (column)" if n in columns else n: points[:, k] + offset[k] for k, n in enumerate(names)
+    }
+    columns |= coordinates
     order = largest_first(touching + np.where(touching, weights, distances - 1))
     charts: list[Chart] = ranking("Rows by weight", "weight", solved.labels, weights)[:1]
     if size > 1:
-        angles, shadow = np.linspace(0, 2 * np.pi, 600), np.linalg.qr((turn * lengths)[:2].T, mode="r")
+        angles, shadow = np.linspace(0, 2 * np.pi, 600), np.linalg.qr(semi_axes[:, :2], mode="r")
         outline = np.c_[np.cos(angles), np.sin(angles)] @ shadow + centre[:2]
         groups = {"rows and the outline": np.r_[points[:: 1 + len(points) // 15_000, :2], outline]}
         groups = {
@@ -122,7 +129,20 @@ def explain(solved: Solved) -> Answer:
         charts.append(
             Points("The ellipsoid" + ", seen in two columns" * (size > 2), (names[0], names[1]), groups)
         )
-    return Answer(facts, Listing(columns, order), charts, Listing(summary, np.arange(size)))
+    listing = Listing(columns, order, {key: digits_for(v, v.std()) for key, v in coordinates.items()})
+    return Answer(facts, listing, charts, Listing(summary, np.arange(size), digits), estimates=estimates)
+
+
+def _principal_axes(points: Array, offset: Array, centre: Array, root: Array) -> dict[str, Array]:
+    """Return the centre in the table's units, unit axes as rows, and their radii, longest first.
+
+    Rounding moves the centre and turns the axes, so the radii are fitted to the rows once more.
+    """
+    turn, radii, _ = np.linalg.svd(np.linalg.inv(root).T)
+    stated = offset + centre
+    furthest = math.sqrt(squared_row_norms((points - (stated - offset)) @ (turn / radii)).max())
+    margin = 16 * rounding.UNIT * len(radii) * float((abs(points).max(axis=0) @ abs(turn) / radii).sum())
+    return {"centre": stated, "axes": turn.T, "radii": radii * furthest * (1 + margin)}
 
 
 def _log_ball(size: int) -> float:

@@ -10,13 +10,15 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from sdpcli.apps.knockoffs.dependence import dependence, is_exact
 from sdpcli.apps.numerics import rounding
 from sdpcli.apps.reporting import claims, shapes
 from sdpcli.apps.reporting.answer import Answer, Curve, Fact, Listing, Solved
-from sdpcli.base.arrays import Matrix, to_dense
+from sdpcli.base.arrays import Array, Matrix, to_dense
 from sdpcli.base.errors import InputError
 from sdpcli.base.memory import require_memory
 from sdpcli.base.text import counted, quoted
+from sdpcli.formats.io.number_text import assume
 from sdpcli.model.blocks import Block, DiagonalBlock, FactoredBlock
 from sdpcli.model.instance import Application, Instance
 from sdpcli.model.objective import Objective
@@ -27,7 +29,12 @@ ASYMMETRY = 1e-6
 """Mirrored correlations may differ by this much, as they do in single precision."""
 
 SINGULAR = 1e-10
-"""Below this least eigenvalue, the knockoffs of some variables would be copies of them."""
+"""An eigenvalue of the correlations below this is taken for 0."""
+
+INDEFINITE = 1e-6
+"""So is one that is negative by no more than this, as in a singular matrix that was rounded."""
+
+NAMED = 10
 
 
 def build(covariance: Matrix, name: str, labels: Sequence[str] | None) -> Instance:
@@ -38,40 +45,67 @@ def build(covariance: Matrix, name: str, labels: Sequence[str] | None) -> Instan
         )
     require_memory(32 * count**2, f"{name}: the correlations of {counted(count, 'variable')}")
     names, variances = list(labels or map(str, range(1, count + 1))), covariance.diagonal().astype(float)
-    if not variances.min() > 0:
+    dense = to_dense(covariance)
+    if (faulty := ~(variances > 0) & dense.any(axis=1)).any():
         raise InputError(
-            f"{name}: the variance of {quoted(names[variances.argmin()])} is not positive; drop it."
+            f"{name}: the variance of {quoted(names[faulty.argmax()])} is not positive; drop it."
         )
-    correlations = to_dense(covariance) / np.sqrt(variances) / np.sqrt(variances)[:, None]
+    deviations = np.sqrt(np.where(variances > 0, variances, 1))
+    correlations = dense / deviations / deviations[:, None]
     if not (errors := abs(correlations - correlations.T)).max() <= ASYMMETRY:
         first, second = (quoted(names[k]) for k in np.unravel_index(errors.argmax(), errors.shape))
         raise InputError(
             f"{name} is not symmetric at {first} and {second}; give the whole covariance matrix."
         )
     bound = correlations + correlations.T
-    np.fill_diagonal(bound, 2.0)
-    if not (least := _least(bound)) > SINGULAR:
+    np.fill_diagonal(bound, 2.0 * (variances > 0))
+    free, data = np.arange(count), dict[str, object](variances=variances)
+    if not (least := _least(bound)) > -INDEFINITE:
         raise InputError(
-            f"{name} is not positive definite: its correlations have the eigenvalue {least:.3g}; drop the "
-            "variables that others determine, or shrink the covariance towards its diagonal."
+            f"{name} is not positive definite: its correlations have the eigenvalue {least:.3g}; shrink the "
+            "covariance towards its diagonal."
         )
+    if least <= SINGULAR:
+        found = dependence(bound / 2, max(2 * SINGULAR, -10 * least))
+        free, kept = found.free, np.r_[found.free, found.basis]
+        if not len(free):
+            raise InputError(
+                f"{name} is not positive definite, and the others determine each of its variables, so every "
+                "s is 0; shrink the covariance towards its diagonal."
+            )
+        bound = bound[np.ix_(kept, kept)]
+        assume(f"{name} is singular, so {_zeros(names, free)}.")
+        data |= {"variables": names, "free": free, "copies": int(is_exact(dense, found))}
     # Each entry is two roots, two divisions and a sum away from the covariances.
-    exact = bool((np.frexp(np.sqrt(variances))[0] == 0.5).all() and (np.frexp(variances)[0] == 0.5).all())
+    exact = bool(
+        (np.frexp(deviations)[0] == 0.5).all() and (np.frexp(variances[variances > 0])[0] == 0.5).all()
+    )
     exact = exact and not errors.any()
     bound = sp.csr_array(bound) if sp.issparse(covariance) else bound
     change = rounding.relative_change(bound, 0.0 if exact else 5 * rounding.UNIT)
     remedy = "shrink the covariance towards its diagonal"
     error = rounding.require_slight(rounding.combined(change or 0.0), name, remedy)
-    data = {"variances": variances, "equal": min(1.0, 2 * least)} | ({} if change is None else claims.WIDENED)
+    data |= {"equal": float(np.clip(2 * least, 0, 1))} | ({} if change is None else claims.WIDENED)
     return Instance(
-        *_blocks(bound), Objective("max", relative_error=error), names, application=Application(KIND, data)
+        *_blocks(bound, len(free), count),
+        Objective("max", relative_error=error),
+        [names[k] for k in free],
+        application=Application(KIND, data),
     )
 
 
-def _blocks(bound: Matrix) -> tuple[tuple[Block, Block], tuple[Block]]:
-    each = shapes.identity(count := bound.shape[0])
-    packing = FactoredBlock(each, bound=bound), DiagonalBlock(each)
-    return packing, (DiagonalBlock(np.ones((1, count)), bound=np.array([float(count)])),)
+def _blocks(bound: Matrix, free: int, count: int) -> tuple[tuple[Block, Block], tuple[Block]]:
+    """The first `free` rows of `bound` have a share. The mean is over `count` variables."""
+    diagonal = FactoredBlock(sp.eye_array(free, bound.shape[0], format="csr"), bound=bound)
+    mean = DiagonalBlock(np.ones((1, free)), bound=np.array([float(count)]))
+    return (diagonal, DiagonalBlock(shapes.identity(free))), (mean,)
+
+
+def _zeros(names: Sequence[str], free: Array) -> str:
+    others = np.setdiff1d(np.arange(len(names)), free)
+    listed = ", ".join(quoted(names[k]) for k in others[:NAMED])
+    more = f" and {len(others) - NAMED:,} more" * (len(others) > NAMED)
+    return f"s is 0 for {listed}{more}, which the other variables determine"
 
 
 def _least(bound: Matrix) -> float:
@@ -81,12 +115,18 @@ def _least(bound: Matrix) -> float:
 
 def explain(solved: Solved) -> Answer:
     (low, high), bound = solved.bounds, solved.instance.packing[0].bound_matrix()
-    shapes.require_blocks(solved, *_blocks(bound))
+    names, free = solved.labels, np.arange(len(solved.x))
+    if is_singular := "free" in solved.stored:
+        names = solved.names("variables")
+        free = solved.indices("free", len(names), len(solved.x))
+        solved.require([names[k] for k in np.unique(free)] == list(solved.labels), "free")
+    shapes.require_blocks(solved, *_blocks(bound, len(free), len(names)))
     shapes.require_objective(solved, "max")
-    variances = solved.numbers("variances", len(solved.x))
-    solved.require(bool((bound.diagonal() == 2).all()) and variances.min() > 0, "variances")
+    variances = solved.numbers("variances", len(names))
+    solved.require(bool((bound.diagonal() == 2).all()) and variances[free].min() > 0, "variances")
     solved.require(low.value > 0, "upper bound")
-    shares = np.minimum(solved.x * (low.value / solved.x.mean()), 1.0)
+    shares = np.zeros(len(names))
+    shares[free] = np.minimum(solved.x * (low.value * len(names) / solved.x.sum()), 1.0)
     facts: list[Fact] = [
         (
             "variables",
@@ -94,10 +134,14 @@ def explain(solved: Solved) -> Answer:
             "variance",
         ),
         ("mean of s", "at least ", low, " of the variance; no knockoffs exceed ", high),
-        ("equal shares", "would give about ", min(1.0, 2 * _least(bound))),
+        ("equal shares", "would give about ", 0.0 if is_singular else min(1.0, 2 * _least(bound))),
         *claims.caveat(solved, "the correlations"),
     ]
+    if is_singular:
+        facts.insert(1, ("singular", _zeros(names, free)))
+        if not solved.numbers("copies"):
+            facts.append(("proof", "takes those for exact combinations, which they are up to rounding"))
     columns = {"s": shares * variances, "share": shares}
     chart = Curve("s, largest first", ("rank", "share of the variance"), np.sort(shares)[::-1])
-    listing = Listing({"variable": solved.labels, **columns}, np.arange(len(shares)))
+    listing = Listing({"variable": names, **columns}, np.arange(len(shares)))
     return Answer(facts, listing, [chart], value=float(shares.mean()))

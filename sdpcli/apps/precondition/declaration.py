@@ -32,7 +32,7 @@ if TYPE_CHECKING:
         ),
         *MATRIX_OPTIONS,
     ),
-    report="sdpcli.apps.precondition.instance",
+    report="sdpcli.apps.precondition.report",
 )
 def precondition(matrix: Any, *, scale: str | None = None, **reading: Any) -> Instance:
     """Minimise a matrix's condition number by scaling its "rows", its "columns" or "both"."""
