@@ -132,6 +132,11 @@ def test_a_header_of_pandas_is_never_an_edge_in_silence(tmp_path, separator, wid
         assert len(graph.ends) == edges and "header" not in said
 
 
+def test_an_error_value_for_a_vertex(tmp_path):
+    with pytest.warns(InputWarning, match=r"'#NAME\?' is read as a vertex"):
+        read_graph(saved(tmp_path, "from,to\na,b\n#NAME?,b\nb,c\n"))
+
+
 # Tables
 
 
@@ -317,6 +322,13 @@ def test_qubos_from_their_writers(tmp_path, write, seed):
     model = read_coefficients(tmp_path / "model.lp")
     assert model.maximize is maximize
     assert [energy(model, point) for point, _ in table] == [value for _, value in table]
+
+
+def test_a_header_of_pandas_is_never_a_term_in_silence(tmp_path):
+    path = saved(tmp_path, "0 1 2\n0 0 1\n1 1 -3\n1 2 4\n2 2 1\n")
+    with pytest.warns(InputWarning, match="give --header"):
+        assert read_coefficients(path).values.sum() == 5
+    assert read_coefficients(path, header=True).values.sum() == 3
 
 
 def test_triples_in_any_table(tmp_path):

@@ -106,8 +106,11 @@ def _from_text(
         text = text[: counts.start(1)] + text[counts.end(1) :]
     else:
         counts = None
-    if header is None and (counts or _TRIPLE.match(text)):
-        header = False  # pandas would have put commas into its header 0,1,2
+    if header is None and not counts and _TRIPLE.match(text):
+        assume(f"{name}: '0 1 2' is read as data; if it is the header that pandas writes, give --header.")
+        header = False
+    elif header is None and counts:
+        header = False
     table = parse_table(text, name, header=header, decimal=decimal)
     table = table if format == "matrix" else _by_headings(table)
     if format == "matrix" or (format is None and not (counts or declared) and not _is_triples(table)):

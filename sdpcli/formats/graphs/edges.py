@@ -12,7 +12,7 @@ from sdpcli.base.memory import require_memory
 from sdpcli.base.text import counted, listed, quoted
 from sdpcli.formats.content.objects import Frame, cell_texts, is_numeric
 from sdpcli.formats.io.number_text import assume
-from sdpcli.formats.io.numerals import is_missing, is_number, parse_numbers
+from sdpcli.formats.io.numerals import SPREADSHEET_ERRORS, is_missing, is_number, parse_numbers
 from sdpcli.formats.tables.sheets import Numbering, Row, Sheet, distinct_names, is_counting
 
 WIDEST_LIST = 6
@@ -72,6 +72,8 @@ def edge_list(
         elif isinstance(column, str):
             assume(f"{name}: {quoted(column)} is empty, so every edge has the weight 1.")
         weights = None if absent.all() else np.where(absent, 1, weights)
+    if errors := [vertex for vertex in names if vertex[:1] == "#" and vertex.lower() in SPREADSHEET_ERRORS]:
+        assume(f"{name}: {listed(errors)} is read as a vertex; if it is a spreadsheet's error, correct it.")
     vertices, position = _ordered(names, name)
     origin = f"column {column + 1}" if isinstance(column, int) else column and quoted(column)
     return EdgeList(vertices, position[ends], weights, origin)

@@ -10,14 +10,14 @@ from sdpcli.base.arrays import Array
 
 _BLANKS = ("", "?", "-", "--", ".", "\u2013", "\u2014", "\\n")
 _ABSENCES = ("na", "n/a", "n.a.", "nan", "null", "none", "missing", "<na>")
-_SPREADSHEET_ERRORS = (
+SPREADSHEET_ERRORS = (
     *("#n/a", "#na", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"),
     *("#spill!", "#calc!", "#field!", "#blocked!", "#connect!", "#busy!", "#unknown!", "#error!"),
     *("#nv", "#wert!", "#zahl!", "#bezug!"),  # German
     *("#valeur!", "#nombre!", "#nom?", "#nul!"),  # French
     *("#n/d", "#\u00a1div/0!", "#\u00a1valor!", "#\u00a1num!", "#\u00a1ref!", "#\u00bfnombre?"),  # Spanish
 )
-MISSING = frozenset(_BLANKS + _ABSENCES + _SPREADSHEET_ERRORS)
+MISSING = frozenset(_BLANKS + _ABSENCES + SPREADSHEET_ERRORS)
 
 _UNITS = "$\u20ac\u00a3\u00a5%"
 _DECORATED = re.compile(rf"([+-]?)[{_UNITS}]? ?([+-]?[0-9.,][0-9.,' ]*?(?:[ed][+-]?[0-9]+)?) ?[{_UNITS}]?")
