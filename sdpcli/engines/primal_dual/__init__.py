@@ -13,7 +13,7 @@ from sdpcli.engines.primal_dual.halpern import Halpern
 from sdpcli.engines.primal_dual.offers import STAGE, Offers
 from sdpcli.engines.primal_dual.program import Pair, StackedLP
 from sdpcli.engines.primal_dual.screening import LongSide, Part
-from sdpcli.engines.primal_dual.start import first_point, revived, smoothed_step
+from sdpcli.engines.primal_dual.start import first_point, recentred, smoothed_step
 from sdpcli.engines.primal_dual.steps import StepRule
 from sdpcli.engines.primal_dual.translation import Translation, nonzero_count
 from sdpcli.model.positive import PositiveSDP
@@ -60,7 +60,7 @@ class PrimalDual(Engine):
                 return Ending.ROUNDING
             new = halpern.iterate()
             rule.rebalance(steps, at, new)
-            at = revived(part.program, new, at)
+            at = recentred(part.program, new, at)
             offers.consider(part, at, iterations)
             if not search.try_to_finish():
                 part, at = screen.next_part(part, at)

@@ -50,10 +50,30 @@ def smoothed_step(program: StackedLP, x: Array, power: float) -> tuple[Pair, Arr
     return Pair(program.clipped(x), multipliers, float(mu)), program.clipped(x * factors)
 
 
-def revived(program: StackedLP, new: Pair, old: Pair) -> Pair:
-    """Return `new`, with any part that has vanished taken from `old`. Step sizes are relative to them."""
+def recentred(program: StackedLP, new: Pair, old: Pair) -> Pair:
+    """Return `new` at the scales that an optimum has. A side that has vanished is taken from `old`."""
+    x = new.x if new.x.any() else old.x
     multipliers = new.multipliers.copy()
+    covering = multipliers[program.covering]
+    packing = multipliers[program.packing]
     for side in (program.covering, program.packing):
         if not multipliers[side].any():
             multipliers[side] = old.multipliers[side] / 2
-    return Pair(new.x if new.x.any() else old.x, multipliers, max(new.mu, 1e-3 * old.mu))
+    if program.form == "mixed":
+        packing /= packing.sum()
+    activity = program.matrix.times(x)
+    needed = covering.sum()
+    covered = covering @ activity[program.covering]
+    packed = float(packing @ activity[program.packing])
+    mixed = program.form == "mixed"
+    cost, mu = (packed, max(new.mu, packed, 1e-3 * old.mu)) if mixed else (program.cost @ x, 1.0)
+
+    if program.form == "packing":
+        if packed > 0 and cost > 0:
+            x = x * (packing.sum() / packed)
+            multipliers = multipliers * (cost / packed)
+    elif not program.has_limits and min(needed, covered, cost) > 0:
+        x = x * (needed / covered)
+        covering *= cost / covered
+        mu = cost * needed / covered if mixed else 1.0
+    return Pair(x, multipliers, float(mu))
