@@ -34,7 +34,7 @@ class Budgets:
         costs = self.costs(y)
         return np.divide(prices, np.maximum(costs, 1e-300, out=costs), out=costs)
 
-    @property
+    @cached_property
     def _is_one_row(self) -> bool:
         return self.rows.shape[0] == 1 and not sp.issparse(self.rows)
 
@@ -50,29 +50,36 @@ class Budgets:
         if self.caps is None:
             return float((level := worths.max()) * y.sum()), float(level)
         # As in a knapsack, t is the worth at which the best variables, each at its cap, use up the budget.
-        count, costs = 256, self.costs(y)
+        costs = self.costs(y)
+        budget = float(y.sum())
+        count = 256
         while True:
             best = highest(worths, count)
-            best = best[np.argsort(-worths[best])]
-            spent = np.cumsum(np.where(costs[best] > 0, self.caps[best] * costs[best], 0.0))
-            if spent[-1] > y.sum() or count >= len(worths):
+            best = best[(-worths[best]).argsort()]
+            each = costs[best]
+            spent = np.where(each > 0, self.caps[best] * each, 0.0).cumsum()
+            if spent[-1] > budget or count >= len(worths):
                 break
-            count = math.ceil(count * min(1.5 * y.sum() / spent[-1] + 1, 16)) if spent[-1] else 16 * count
-        last = int(np.searchsorted(spent, y.sum(), "right"))
-        level, above = float(worths[best[last]]) if last < len(best) else 0.0, best[:last]
-        return float(level * y.sum() + self.caps[above] @ (prices[above] - level * costs[above])), level
+            count = math.ceil(count * min(1.5 * budget / spent[-1] + 1, 16)) if spent[-1] else 16 * count
+        last = int(spent.searchsorted(budget, "right"))
+        level = float(worths[best[last]]) if last < len(best) else 0.0
+        above = best[:last]
+        return float(level * budget + self.caps[above] @ (prices[above] - level * costs[above])), level
 
 
 class Rows:
     """The `budgets` of some packing blocks of separate rows, and the way back to their witness."""
 
     def __init__(self, blocks: tuple[Block, ...]) -> None:
-        self._blocks, count = blocks, blocks[0].variables
+        self._blocks = blocks
+        count = blocks[0].variables
         self._shared: list[Array] = []
         self._singles: list[tuple[Array, Array, Array]] = []
-        rows, caps = [], None
+        rows = []
+        caps = None
         for block in blocks:
-            matrix, bound = block.diagonals(), block.bound_diagonal()
+            matrix = block.diagonals()
+            bound = block.bound_diagonal()
             lengths = _lengths(matrix := sp.csr_array(matrix) if sp.issparse(matrix) else matrix)
             self._shared.append(shared := np.flatnonzero(lengths > 1))
             part = matrix if len(shared) == block.size else matrix[shared]
@@ -80,7 +87,8 @@ class Rows:
                 rows.append(part if (bound == 1).all() else part / bound[shared, None])
             singles = sp.coo_array(matrix[single := np.flatnonzero(lengths == 1)])
             positive = singles.data > 0
-            row, variable = single[singles.row[positive]], singles.col[positive]
+            row = single[singles.row[positive]]
+            variable = singles.col[positive]
             self._singles.append((row, variable, cap := bound[row] / singles.data[positive]))
             if len(row):
                 caps = np.full(count, np.inf) if caps is None else caps
@@ -94,13 +102,16 @@ class Rows:
 
     def parts(self, prices: Array, y: Array, level: float) -> tuple[Array, ...]:
         """Return the Y in which the rows of G have `level` y, and each cap pays the rest of its price."""
-        caps, parts, first = self.budgets.caps, [], 0
+        caps = self.budgets.caps
+        parts = []
+        first = 0
         owed = prices[:0] if caps is None else np.maximum(prices - level * self.budgets.costs(y), 0)
         for block, shared, (row, variable, cap) in zip(
             self._blocks, self._shared, self._singles, strict=True
         ):
             masses = np.zeros(block.size)
-            masses[shared], first = level * y[first : first + len(shared)], first + len(shared)
+            masses[shared] = level * y[first : first + len(shared)]
+            first += len(shared)
             if caps is not None:
                 paying = np.flatnonzero((owed[variable] > 0) & (cap == caps[variable]))
                 paying = paying[np.unique(variable[paying], return_index=True)[1]]

@@ -14,6 +14,8 @@ LEADING_BITS = 25
 
 def bound_root(block: Block) -> Array:
     """Return the lower triangular K with B = K K'. A complex block is taken in its real form."""
+    if block.bound is None or block.bound.ndim == 1:
+        return np.diag(np.tile(np.sqrt(block.bound_diagonal()), 1 + block.is_complex))
     return _refined_cholesky(_real_bound(block))
 
 

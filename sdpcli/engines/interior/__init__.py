@@ -15,7 +15,6 @@ from sdpcli.backends.tiled import tiling
 from sdpcli.base.arrays import Array
 from sdpcli.certify.bounds import Masses, least_ratio, prices, witness_bound
 from sdpcli.certify.claims import Point, tops_at
-from sdpcli.certify.limits import TIGHT
 from sdpcli.certify.start import relative_traces, starting_point
 from sdpcli.engines.engine import Ending, Engine
 from sdpcli.engines.interior.cones import matrix_cost
@@ -28,7 +27,7 @@ from sdpcli.model.positive import PositiveSDP
 MOST_ROUNDS = 60  # how often the working set may grow
 TYPICAL_ROUNDS, TYPICAL_STEPS = 4, 15  # what the model of the cost assumes of a run
 MEND_BELOW = 1 / 2  # of the aim: at a wider gap, wait for the path to enter the limits by itself
-CLOSED_BELOW, SOLVED_BELOW = 1 / 3, 1 / 50  # of the aim: the gap, or complementarity, that ends a round
+CLOSED_BELOW = 1 / 3  # of the aim: the gap within a working set that ends its round
 ABOVE = 1.5  # this multiple of an iterate's level is surely above its top
 
 
@@ -135,7 +134,7 @@ class InteriorPoint(Engine):
             return None
         for iterate in path:
             levels = [ABOVE if p.covering else None if p.block.limit else ABOVE * iterate.mu for p in pencils]
-            point = offer(iterate.x, levels, math.inf if iterate.gap < MEND_BELOW * search.aim else 1.0)
+            offer(iterate.x, levels, math.inf if iterate.gap < MEND_BELOW * search.aim else 1.0)
             if (bound := witness_bound(part, iterate.witness)) > lower:
                 best = iterate.witness
                 lower = bound
@@ -144,7 +143,6 @@ class InteriorPoint(Engine):
             search.step(stage=self.name)
             if search.try_to_finish():
                 break
-            solved = iterate.gap < SOLVED_BELOW * search.aim and point.load <= TIGHT
-            if not whole and (solved or search.upper <= lower * (1 + CLOSED_BELOW * search.aim)):
+            if not whole and search.upper <= lower * (1 + CLOSED_BELOW * search.aim):
                 break
         return best

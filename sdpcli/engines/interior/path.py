@@ -217,8 +217,8 @@ class Path:
     def _lengths(self, step: Direction, share: float) -> tuple[float, float]:
         """Return the primal and the dual length, up to 1, that go a `share` of the way to the boundary."""
         least = self._each(lambda k, cone: (cone.least(step.slacks[k]), cone.least(step.duals[k])))
-        primal, dual = (share / max(-min(side), share) for side in zip(*least, strict=True))
-        return primal, dual
+        primal, dual = map(min, zip(*least, strict=True))
+        return share / max(-primal, share), share / max(-dual, share)
 
     def _apply(self, x: Array) -> list[Array]:
         return self._each(lambda k, _: self.slacks[k].linear_part(x))
@@ -234,11 +234,11 @@ class Path:
 
     def _each(self, task: Callable[[int, Cone], Result]) -> list[Result]:
         """Apply `task` to every cone and its number, with the large cones side by side."""
-        large: dict[int, Result] = {}
-        if self._large:
-            with one_blas_thread():
-                done = in_parallel(lambda k: task(k, self.cones[k]), self._large, math.inf)
-            large.update(zip(self._large, done, strict=True))
+        if not self._large:
+            return [task(k, cone) for k, cone in enumerate(self.cones)]
+        with one_blas_thread():
+            done = in_parallel(lambda k: task(k, self.cones[k]), self._large, math.inf)
+        large = dict(zip(self._large, done, strict=True))
         return [large[k] if k in large else task(k, cone) for k, cone in enumerate(self.cones)]
 
 

@@ -47,10 +47,10 @@ class Pool:
         _, level = self._budgets.select(places).bound(prices, y)
         level /= 1 + tuning.ROUND_SHARE * gap
         # On the central path, a variable that belongs has a larger share than the loss that it makes.
-        shares = x * prices / np.mean(x * prices)
+        shares = x * prices * (len(x) / (x @ prices))
         stays = shares > np.minimum(tuning.LEAVING_SHARE, 1 - worths[places] / level)
         stays |= working.returned(times=1)
         most = max(self._block.size, int(tuning.ENTERING_SHARE * len(x)))
         entering = working.entering(worths, level, most, self._members)
         working.renew(entering, stays)
-        return np.append(x[stays], np.zeros(len(entering)))
+        return np.concatenate([x[stays], np.zeros(len(entering))])

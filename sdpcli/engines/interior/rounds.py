@@ -51,9 +51,10 @@ class Round(Path):
             ceiling.start_from((caps - x)[capped], (np.maximum(-surplus, 0) + floor)[capped])
             bounds.append(Slack(ceiling, slice(count) if len(capped) == count else capped, -1.0, 1.0))
 
-        table = np.hstack([rows, np.zeros((len(y), len(criterion.levels))), np.eye(len(y))])
+        table = np.eye(len(y), len(unknowns), len(unknowns) - len(y))
+        table[:, :count] = rows
         equalities = table, np.ones(len(y))
-        costs = np.append(criterion.costs(), np.zeros(len(y)))
+        costs = np.concatenate([criterion.costs(), np.zeros(len(y))])
         super().__init__(costs, bounds + criterion.slacks, unknowns, equalities, criterion.rule)
         self.prices = -y
         self.criterion: Criterion = criterion
