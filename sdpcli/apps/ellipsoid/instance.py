@@ -84,8 +84,9 @@ def explain(solved: Solved) -> Answer:
     reached = _log_ball(size) - float(np.linalg.slogdet(root)[1])
     low, high = solved.bounds
     least, most = _log_volume(size, low.value, -1), _log_volume(size, high.value, 1)
-    # A row that touches the best ellipsoid has weight, and lies within about eps of this one's surface.
-    touching = (weights > 1e-3 / (size + 1)) & (distances > 1 - 2 * solved.certificate.eps - 1e-9)
+    # A row that touches the best ellipsoid has weight, and lies within about eps of this one's surface. One
+    # of little weight may lie further in, since only the product of the two need be small.
+    touching = (weights > 1e-3 / (size + 1)) & (distances > 1 - max(2 * solved.certificate.eps, 1e-4))
     touching |= distances > 1 - 1e-9
     fits = max(abs(reached), abs(least), abs(most)) < 500
     name, shown = ("volume", math.exp) if fits else ("log volume", float)
