@@ -39,6 +39,7 @@ def test_a_large_graph_beats_the_greedy_rule():
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_holds_for_pairs_that_are_not_listed(seed, monkeypatch):
     monkeypatch.setattr(connectivity, "SMALL_GRAPH", 2)
+    monkeypatch.setattr(connectivity, "FEW_PAIRS", 0)
     monkeypatch.setattr(pricing, "SHORTLIST", 2)
     monkeypatch.setattr(all_pairs, "FARTHEST", 4 if seed % 2 else 100)
     rng, graph = np.random.default_rng(seed), nx.random_labeled_tree(11, seed=seed)
@@ -51,6 +52,7 @@ def test_the_bound_holds_for_pairs_that_are_not_listed(seed, monkeypatch):
 
 def test_a_graph_that_is_too_costly_to_factor_gets_edges_at_its_weak_vertices(monkeypatch):
     monkeypatch.setattr(connectivity, "SMALL_GRAPH", 2)
+    monkeypatch.setattr(connectivity, "FEW_PAIRS", 0)
     monkeypatch.setattr(pricing, "low_modes", lambda *_: None)
     graph = nx.complete_graph(12)
     graph.add_edges_from([(0, 12), (1, 13)])

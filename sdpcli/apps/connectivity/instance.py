@@ -29,8 +29,8 @@ KIND = "connectivity"
 
 EDGES = Whole("counts")
 
-SMALL_GRAPH = 1000
-"""Every non-edge is a candidate if there are no more of them than so many vertices have pairs."""
+SMALL_GRAPH, FEW_PAIRS = 1000, 10_000
+"""Every non-edge is a candidate in a graph of so many vertices, or in one that lacks only so many edges."""
 
 
 def build(graph: Graph, budget: float | None = None) -> Instance:
@@ -71,7 +71,7 @@ def build_addition(graph: Graph, add: int, candidates: Graph | None = None) -> I
         extra = _new_edges(candidates, graph)
     elif graph.odometry is not None:
         graph, extra = _odometry_and_closures(graph, graph.odometry, add)
-    elif (absent := math.comb(count, 2) - len(graph.ends)) > math.comb(SMALL_GRAPH, 2):
+    elif count > SMALL_GRAPH and (absent := math.comb(count, 2) - len(graph.ends)) > FEW_PAIRS:
         _require_choices(add, absent)
         _require_joinable(graph, add)
         pairs, is_priced = priced_pairs(graph, add), True
