@@ -26,7 +26,7 @@ STARTS, SKEWING_STEPS, SPLITTING_STEPS = 128, 8, 4
 """The directions along which a group is sought, and the steps of the two kinds that improve each."""
 
 SAMPLE, SAMPLE_PER_COLUMN = 4000, 40
-"""Directions are sought in so many rows, and so many more for each column."""
+"""Cores and directions are sought in so many rows, and so many more for each column."""
 
 COMPONENTS = 5
 
@@ -68,17 +68,23 @@ def trimmed(rows: Array, most: int) -> Array:
     """Mark what remains without up to `most` rows that lie far from the table's core, even if by chance."""
     if most <= 0:
         return np.ones(len(rows), bool)
-    core = Moments.of(rows, _concentrated(rows, int((1 - CORE) * len(rows))))
+    core = _concentrated(rows, 1 - CORE)
     squares, rank = core.distances(rows) ** 2, max(int(core.varies.sum()), 1)
     return ~_largest(squares, most, above=np.median(squares) * chdtri(rank, TAIL) / chdtri(rank, 0.5))
 
 
-def _concentrated(rows: Array, dropped: int) -> Array:
-    """Mark the rows that remain when the furthest are dropped, again and again from the others' moments."""
-    kept = np.ones(len(rows), bool)
+def _concentrated(rows: Array, share: float) -> Moments:
+    """Return the moments that remain when a share of the rows, the furthest, is dropped again and again."""
+    sample = _sample(rows)
+    found = Moments.of(sample, np.ones(len(sample)))
     for _ in range(CONCENTRATIONS):
-        kept = ~_largest(Moments.of(rows, kept).distances(rows), dropped)
-    return kept
+        found = Moments.of(sample, ~_largest(found.distances(sample), int(share * len(sample))))
+    return found
+
+
+def _sample(rows: Array) -> Array:
+    size = min(len(rows), SAMPLE + SAMPLE_PER_COLUMN * rows.shape[1])
+    return rows[np.random.default_rng(0).choice(len(rows), size, replace=False)]
 
 
 def _largest(values: Array, count: int, above: float = -math.inf) -> Array:
@@ -89,7 +95,7 @@ def _largest(values: Array, count: int, above: float = -math.inf) -> Array:
 
 def _far_rows(rows: Array, most: int) -> Array:
     """Drop the furthest rows, and take back all that the others could have predicted."""
-    far = ~_concentrated(rows, most)
+    far = _largest(_concentrated(rows, most / len(rows)).distances(rows), most)
     for _ in range(READMISSIONS):
         others, count = Moments.of(rows, ~far), int((~far).sum())
         rank = max(int(others.varies.sum()), 1)
@@ -108,8 +114,8 @@ def _group(rows: Array, most: int) -> Array:
     if not (rank := int(found.varies.sum())):
         return np.zeros(count, bool)
     white = (rows - found.mean) @ found.whitening[:, found.varies]
-    sample = np.random.default_rng(0).permutation(count)[: SAMPLE + SAMPLE_PER_COLUMN * rank]
-    direction = _parting_direction(white[sample], max(1, most * len(sample) // count))
+    sample = _sample(white)
+    direction = _parting_direction(sample, max(1, most * len(sample) // count))
     members, surprises = _splits((white @ direction)[:, None], most, rank)
     return members[:, 0] & (surprises[0] > math.log(most / LEVEL))
 
