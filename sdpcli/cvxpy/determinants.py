@@ -186,7 +186,7 @@ def model_solution(chain: Chain, certificate: Certificate) -> tuple[Array, Dual]
     if not np.isfinite(point.x).all():
         raise InputError("the matrix under log_det is singular at the answer")
     if not (finding := check_feasible(without_blocks(program, last.criterion.numbers), point.x)).holds:
-        fault = f"with log_det, a constraint that asks for more must hold by itself. {finding.reasons[0]}"
+        fault = f"the best design within the budgets breaks another constraint. {finding.reasons[0]}"
         raise NotPositiveError(program.names, fault.rstrip("."))
     if reached < certificate.objective.lower * (1 - max(certificate.eps, LOOSENESS)):
         raise NotPositiveError(

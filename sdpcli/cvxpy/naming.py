@@ -89,7 +89,13 @@ class Naming:
     def variable(self, column: int) -> str:
         k = int(np.searchsorted(self._columns, column, "right")) - 1
         compiled, entry = self._variables[k], column - self._columns[k]
-        own = next((each for each in self._model.variables() if each.id == compiled.id), None)
+        # A variable with a sign or bounds is compiled as a new one of the same name.
+        same = (
+            each
+            for each in self._model.variables()
+            if compiled.id == each.id or compiled.name() == each.name()
+        )
+        own = next(same, None)
         if own is None:
             return "a variable that CVXPY adds"
         name = printable(own.name())

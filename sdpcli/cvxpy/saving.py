@@ -76,11 +76,12 @@ def _with_constant(program: Program, certificate: Certificate) -> tuple[Program,
     x, ray, multipliers = certificate.x, certificate.ray, certificate.multipliers
     assert multipliers is not None
     paid = np.maximum(signs * program.offset, 0.0) * (certificate.status != "infeasible")
+    cutoff = None if multipliers.cutoff is None else multipliers.cutoff + program.offset
     return longer, replace(
         certificate,
         x=None if x is None else np.r_[x, 1.0],
         ray=None if ray is None else np.r_[ray, 0.0],
-        multipliers=replace(multipliers, rows=np.r_[multipliers.rows, paid]),
+        multipliers=replace(multipliers, rows=np.r_[multipliers.rows, paid], cutoff=cutoff),
         witness=None,
     )
 

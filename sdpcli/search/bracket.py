@@ -14,7 +14,7 @@ import numpy as np
 
 from sdpcli.base.arrays import Array
 from sdpcli.certify.claims import Point
-from sdpcli.certify.conic.duals import Dual
+from sdpcli.certify.conic.duals import Dual, rebalanced
 from sdpcli.certify.conic.ranged import Ranged
 from sdpcli.certify.conic.signs import Signs, balanced
 from sdpcli.model.certificate import Multipliers, Status
@@ -34,6 +34,9 @@ NEAR_MISS = 1e-9
 
 NEAR_MISS_IN_BLOCKS = 0.01
 """The share of eps instead, with matrix inequalities: missing one by d can gain the root of d."""
+
+PLAIN_TRIES = 3
+"""After so many multipliers that leave the question open, the next are also tried with a cutoff."""
 
 FEW_FREE = 50
 """With more free variables than this, only the bounds that the rows imply can pay for their residuals."""
@@ -88,6 +91,7 @@ class Bracket:
         self.is_too_large = False  # for the interior-point method
         self.bound = Bound(-math.inf, Dual.zero(program))
         self.ray: Array | None = None
+        self._failures = 0  # the multipliers that were offered in vain
         self._points: dict[float, Reached] = {}  # the best that misses by no more than each share
         self._bounds = {False: self.bound, True: self.bound}
 
@@ -225,28 +229,34 @@ class Bracket:
             enough = self.status != "stopped" or (bound.value > -math.inf and not self._points)
             if enough and not self.bound.conditional:
                 return
+        self._failures += 1
 
     def _bounds_from(self, dual: Dual, as_given: bool) -> Iterator[Bound]:
-        program, free = self.program, self._free_variables
-        for each in self._forms(dual, program.costs, as_given) if free <= FEW_FREE else ():
+        program, has_many_free = self.program, self._needs_cutoff and self.signs.unsettled > FEW_FREE
+        for each in () if has_many_free else self._forms(dual, program.costs, as_given):
             yield self._checked(each, None)
         implied = [program.matrix_at[inequality.number] for inequality in program.matrix_variables]
         if dual.weights[implied].any():  # the multiplier that the residuals imply leaves none
             dual = replace(dual, weights=dual.weights * ~np.isin(np.arange(len(dual.weights)), implied))
             yield from (self._checked(each, None) for each in self._forms(dual, program.costs, as_given=True))
-        for each in self._forms(dual, program.costs, as_given=True) if free else ():
+        for each in self._forms(dual, program.costs, as_given=True) if self._needs_cutoff else ():
             # Any number above the bound will do. A power of two seldom changes, so its bounds are reused.
             reach = float(abs(self.signs.masses(each)).sum())
             reach += max((abs(point.value - program.offset) for point in self._points.values()), default=0.0)
             yield (bound := self._checked(each, math.ldexp(2.0, math.frexp(reach)[1])))
             if self.is_rewritten and bound.value == -math.inf:
-                yield Bound(self.signs.estimate(each, self.checker.sizes), each)
+                yield (bound := Bound(self.signs.estimate(each, self.checker.sizes), each))
+                if bound.value == -math.inf:
+                    moved = rebalanced(program, each, self.signs.free)
+                    yield Bound(self.signs.estimate(moved, self.checker.sizes), moved)
 
     @property
-    def _free_variables(self) -> int:
-        """How many a matrix inequality's multiplier has to balance. It can balance one by its weight."""
-        free = self.signs.unsettled if self.program.matrices else 0
-        return free if free > 1 or (self.is_rewritten and self.reduction is None) else 0
+    def _needs_cutoff(self) -> bool:
+        """A matrix multiplier's weight can balance one free variable. A cutoff needs version 3."""
+        if not self.program.matrices or self.reduction is not None:
+            return False
+        is_in_chain = self.is_rewritten or self.guide is not None
+        return is_in_chain or self.signs.unsettled > 1 or self._failures >= PLAIN_TRIES
 
     def _checked(self, dual: Dual, cutoff: float | None) -> Bound:
         multipliers = replace(dual.multipliers(self.program), cutoff=cutoff)
@@ -257,7 +267,7 @@ class Bracket:
         """Take multipliers that may show that no point is feasible."""
         program = self.program
         for each in self._forms(dual, 0 * program.costs, as_given) if self.exact_point is None else ():
-            for cutoff in (None, 0.0) if self._free_variables else (None,):
+            for cutoff in (None, 0.0) if self._needs_cutoff else (None,):
                 multipliers = replace(each.multipliers(program), cutoff=cutoff)
                 refuted, conditional = self.checker.refutation(multipliers)
                 if refuted:

@@ -99,7 +99,8 @@ class Incumbent:
         level = [*self.brackets, self.search].index(ledger)
         if level < self._level:
             self._confirm_search()
-            self._carry_back(level)
+            if not self._answers_at_once():
+                self._carry_back(level)
         self._level = level
 
     def step(self, count: int = 1, engine: str | None = None) -> None:
@@ -144,6 +145,16 @@ class Incumbent:
             search.report(CONFIRMING)
         if search.status == "stopped":
             search.confirm_all(SECONDS_TO_FINISH, stoppable=False)
+
+    def _answers_at_once(self) -> bool:
+        """Carry an answer straight to the given program, which spares the checks of those in between."""
+        if not 1 < self._level < len(self.brackets) or self.brackets[self._level].status != "optimal":
+            return False
+        first, *others = self.chain.transforms[: self._level]
+        found, chain = self.brackets[self._level].solution, Chain(others[-1].after, tuple(others))
+        for part in (Solution(found.point), Solution(dual=found.dual)):
+            self.brackets[0].take(first.undo(chain.undo(part)))
+        return self.is_settled
 
     def _carry_back(self, to: int) -> None:
         """Undo the transforms between the problem at work and that at the level `to`."""

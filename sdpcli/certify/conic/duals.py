@@ -9,6 +9,9 @@ from sdpcli.base.arrays import Array, to_dense
 from sdpcli.model.certificate import Multipliers
 from sdpcli.model.program import Program
 
+MOST_BALANCED = 1e7
+"""The entries of the dense system up to which residuals are removed."""
+
 
 @dataclass(frozen=True, eq=False)
 class Dual:
@@ -73,6 +76,29 @@ def explicit(program: Program, dual: Dual, costs: Array, numbers: Sequence[int])
             added = np.diag(np.sqrt(diagonal))[:, diagonal > 0]
             factors[k], weights[k] = np.c_[factors[k] * np.sqrt(weights[k]), added], 1.0
     return Dual(rows * (program.block == 0), tuple(factors), weights)
+
+
+def rebalanced(program: Program, dual: Dual, chosen: Array) -> Dual:
+    """Return multipliers without a residual for the `chosen` variables, if a small change makes them so.
+
+    Each W W' becomes W (I + S) W', and each row's weight w becomes w (1 + s), with the least S and s.
+    """
+    variables, sizes = np.flatnonzero(chosen), [factor.shape[1] for factor in dual.factors]
+    if not 0 < len(variables) * (program.size + sum(size**2 for size in sizes)) <= MOST_BALANCED:
+        return dual
+    factors = [factor * np.sqrt(weight) for factor, weight in zip(dual.factors, dual.weights, strict=True)]
+    parts = [to_dense(program.linear[0][:, variables]).T * dual.rows]
+    for inequality, factor in zip(program.matrices, factors, strict=True):
+        matrices = (inequality.block.combine(1.0 * (inequality.variables == each)) for each in variables)
+        parts.append(np.array([(factor.T @ (matrix @ factor)).ravel() for matrix in matrices]))
+    moves = np.linalg.lstsq(np.hstack(parts), residuals(program, dual, program.costs)[variables])[0]
+    if not np.linalg.norm(moves) < 0.5:
+        return dual
+    rows, *squares = np.split(moves, np.cumsum([part.shape[1] for part in parts[:-1]]))
+    pairs = zip(squares, sizes, strict=True)
+    roots = (np.linalg.cholesky(np.eye(size) + square.reshape(size, size)) for square, size in pairs)
+    moved = tuple(factor @ root for factor, root in zip(factors, roots, strict=True))
+    return Dual(dual.rows * (1 + rows), moved, 1.0 * (dual.weights > 0))
 
 
 def on_either_side(program: Program, rows: Array, opposites: Array, signed: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdpcli.base.arrays import Array
+from sdpcli.base.arrays import Array, to_dense
 from sdpcli.base.memory import memory_bytes
 from sdpcli.certify.conic.duals import Dual
 from sdpcli.engines.conic.mirrors import mirrored
@@ -14,6 +14,7 @@ from sdpcli.engines.conic.path import Candidate, Conic
 from sdpcli.engines.conic.repairs import Inside
 from sdpcli.engines.conic.stage import Finisher
 from sdpcli.linalg.simplex import LinearProgram, solve_lp
+from sdpcli.model.program import MatrixInequality
 
 HOPELESS_NANOSECONDS = 3e12
 
@@ -29,6 +30,8 @@ RELAPSE = 1e3
 FAINT = 1e-6
 """A multiplier below this share of the largest is tried at zero."""
 
+SCREENED_UP_TO = 1000
+
 SNAPS = (1e-9, 1e-6)
 """The distances from a bound, relative to the largest move from one, within which x is tried at the bound."""
 
@@ -40,7 +43,7 @@ class ProgramInteriorPoint(Finisher):
         vertex = solve_lp(replace(self.lp, costs=0 * self.lp.costs), merit, self.step)
         if vertex.outcome == "infeasible":
             self.bracket.offer_refutation(self._dual(vertex.duals))
-        elif self.bracket.point is None:
+        elif self.bracket.point is None and not any(_is_broken(m, vertex.x) for m in self.program.matrices):
             self.bracket.offer_point(vertex.x)
         if self.bracket.done:
             return
@@ -128,6 +131,15 @@ class ProgramInteriorPoint(Finisher):
             snapped = np.where(distances <= snap * max(1.0, distances.max()), nearest, x)
             if (snapped != x).any():
                 yield (x := snapped)
+
+
+def _is_broken(inequality: MatrixInequality, x: Array) -> bool:
+    """Whether a small inequality plainly fails. The checker takes far longer to rule a point out."""
+    block = inequality.block
+    if block.size > SCREENED_UP_TO or not np.isfinite(x).all():
+        return False
+    total, bound = to_dense(block.combine(x[inequality.variables])), to_dense(block.bound_matrix())
+    return bool(np.linalg.eigvalsh(total - bound)[0] < -FAINT * max(abs(total).max(), abs(bound).max()))
 
 
 def _without_faint(dual: Dual) -> Dual:

@@ -27,8 +27,13 @@ def named(program: Program, linear: Entries) -> Entries:
     """
     entries = program.entries
     alone = _in_row(program, linear) == 1
-    bounds = _count(program, linear[alone])[linear.variable] - alone
     equal = program.opposites[linear.row] >= 0
+    # diag(X) == 1 stays for now, since X >= 0 may yet turn out to be a matrix of variables.
+    in_cone = np.zeros(program.variables, bool)
+    for inequality in program.matrices:
+        in_cone[inequality.variables] |= not abs(inequality.block.bound_matrix()).max()
+    is_bound = alone & (~equal | in_cone[linear.variable])
+    bounds = _count(program, linear[is_bound])[linear.variable] - is_bound
     rising, falling = (_count(program, entries[s * entries.value > 0])[linear.variable] for s in (1, -1))
     alike, unlike = np.where(linear.value > 0, [rising, falling], [falling, rising])
     level, price = _count(program, entries[entries.row != entries.col]) == 0, program.costs[linear.variable]

@@ -95,6 +95,11 @@ class Design:
             bound=bound,
             mean=mean,
         ).select(reduced.variables.index)
+        used = sum(block.inner(np.ones(block.size)) for block in reduced.problem.packing)
+        if len(
+            unlimited := reduced.variables.index[(used == 0) & (covering.inner(np.ones(matrix.size)) > 0)]
+        ):
+            raise NotPositiveError(rest.names, f"no budget limits {rest.names.variable(int(unlimited[0]))}")
         problem = PositiveSDP(reduced.problem.packing, (covering,), Objective("max", governs_eps=True))
         try:
             problem = checked(problem)
@@ -148,13 +153,10 @@ def _constraints(program: Program, weights: Array, blocks: Sequence[int]) -> Pro
 
 def _fault(rest: Program, matrix: SparseBlock, least: Matrix, reduced: Reduced) -> str:
     index, names = reduced.variables.index, rest.names
-    unlimited = sum(block.inner(np.ones(block.size)) for block in reduced.problem.packing) == 0
     for k in index[index < matrix.variables]:
         values = np.linalg.eigvalsh(matrix.select(np.array([k])).combine(np.ones(1)).toarray())
         if values[0] < -1e-9 * abs(values).max():
             return f"more of {names.variable(int(k))} does not make the criterion's matrix larger"
-    if np.any(unlimited):
-        return f"no budget limits {names.variable(int(index[np.argmax(unlimited)]))}"
     if np.linalg.eigvalsh(least.toarray())[0] < 0:
         return "the criterion's matrix is indefinite with the variables at their lower bounds"
     return "the criterion's matrix is too large, or its weights are singular"

@@ -1,7 +1,8 @@
-"""A sum of the k least eigenvalues of A(x), of which all but one are always zero, as a Laplacian's least is.
+"""A sum of the k least eigenvalues of A(x), of which all but one are a constant, as a Laplacian's least is.
 
 Modelling tools write its negative as the least k t + trace Z with A(x) + t I + Z >= 0 and Z >= 0. With K the
-projector onto the common kernel, Z = -t K is best. So t alone is left, beside a free multiple of K.
+projector onto the common kernel of the variables' matrices, where A is -a, the best Z is (a - t) K. So t
+alone is left, beside a free multiple of K.
 """
 
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ import scipy.sparse as sp
 from sdpcli.base.arrays import Array, to_dense
 from sdpcli.certify.conic.duals import Dual, explicit
 from sdpcli.model.program import MatrixInequality, Program
-from sdpcli.transforms.conic.project import NEGLIGIBLE
+from sdpcli.transforms.conic.project import NEGLIGIBLE, image_norms
 from sdpcli.transforms.conic.table import Table, product, renumbered
 from sdpcli.transforms.transform import Solution, Transform
 
@@ -31,6 +32,7 @@ class EigenvalueSum(Transform[Program, Program]):
         self._host = host
         self._level = level
         self._kernel = kernel
+        self._fixed = float(kernel[:, 0] @ (host.block.bound_matrix() @ kernel[:, 0]))
         self._kept = np.setdiff1d(np.arange(before.variables), slack.variables)
         super().__init__(before, self._rewritten(before))
 
@@ -40,7 +42,9 @@ class EigenvalueSum(Transform[Program, Program]):
             x = np.zeros(self.before.variables)
             x[self._kept] = point.x[:-1]
             for margin in MARGINS:
-                matrix = abs(x[self._level]) * (kernel @ kernel.T + margin / size * np.eye(size))
+                matrix = abs(self._fixed - x[self._level]) * (
+                    kernel @ kernel.T + margin / size * np.eye(size)
+                )
                 x[self._slack.variables] = _entries_of(self._slack, matrix)
                 yield Solution(replace(point, x=x.copy()))
         if found.dual is not None:
@@ -60,24 +64,31 @@ class EigenvalueSum(Transform[Program, Program]):
                 yield Solution(dual=whole, refutes=found.refutes)
 
     def push(self, start: Solution) -> Solution:
-        point = start.point
-        return Solution(point and replace(point, x=np.r_[point.x[self._kept], 2 * abs(point.x[self._level])]))
+        if (point := start.point) is None:
+            return Solution()
+        return Solution(
+            replace(point, x=np.r_[point.x[self._kept], 2 * abs(self._fixed - point.x[self._level])])
+        )
 
     def _rewritten(self, program: Program) -> Program:
-        """Put -t K for Z in the objective and the linear rows, and the new variable times K in the host."""
+        """Put (a - t) K for Z in the objective and linear rows, and the new variable times K in the host."""
         table, kept, count = Table.of(program), self._kept, program.variables
         table = table.at(program.block[table.row] != self._slack.number)
         multiple = np.zeros((1, count + 1))
         multiple[0, self._slack.variables + 1] = _entries_of(self._slack, self._kernel @ self._kernel.T)
         added = product(sp.csr_array(multiple), table.values)
         in_host = program.block[table.row] == self._host.number
-        is_level = sp.csr_array(1.0 * (np.r_[-1, kept] == self._level)[:, None])
-        values = table.values[np.r_[0, kept + 1]] - is_level @ sp.csr_array(added * ~in_host)
+        shares = sp.csr_array(np.r_[self._fixed, kept == self._level][:, None])
+        values = table.values[np.r_[0, kept + 1]] - shares @ sp.csr_array(added * ~in_host)
         table = replace(table, values=sp.vstack([values, added * in_host], format="csr"))
-        costs = program.costs[kept] - (kept == self._level) * (multiple[0, 1:] @ program.costs)
+        price = float(multiple[0, 1:] @ program.costs)
+        costs, offset = (
+            program.costs[kept] - price * (kept == self._level),
+            program.offset + price * self._fixed,
+        )
         block = np.where(program.block == self._slack.number, 0, program.block)
         names = renumbered(program.names, np.r_[kept, self._slack.variables[0]])
-        return replace(table.into(program, block), costs=np.r_[costs, 0.0], names=names)
+        return replace(table.into(program, block), costs=np.r_[costs, 0.0], offset=offset, names=names)
 
 
 def without_eigenvalue_sum(program: Program) -> EigenvalueSum | None:
@@ -113,12 +124,20 @@ def _identities(host: MatrixInequality) -> list[int]:
 
 
 def _common_kernel(host: MatrixInequality, chosen: Array) -> Array:
-    """Return orthonormal columns on which the constant and the chosen matrices vanish, if they are PSD."""
-    weights = chosen / np.sqrt(host.squared_norms)
-    constant = to_dense(host.block.bound_matrix())
-    total = to_dense(host.block.combine(weights)) - constant / (np.linalg.norm(constant) or 1.0)
-    values, vectors = np.linalg.eigh(total)
-    return vectors[:, (abs(values) <= NEGLIGIBLE * values[-1]) & (values[0] >= -NEGLIGIBLE * values[-1])]
+    """Return orthonormal columns on which the chosen matrices vanish, and the constant is a multiple of I."""
+    block = host.block
+    weights = chosen * np.sign(block.inner(np.ones(block.size))) / np.sqrt(host.squared_norms)
+    values, vectors = np.linalg.eigh(to_dense(block.combine(weights)))
+    kernel, constant = vectors[:, abs(values) <= NEGLIGIBLE * values[-1]], block.bound_matrix()
+    if not kernel.size:
+        return kernel
+    reached = image_norms(host, kernel) > NEGLIGIBLE * np.sqrt(host.squared_norms)
+    rest = constant @ kernel - kernel * (kernel[:, 0] @ (constant @ kernel[:, 0]))
+    return (
+        kernel[:, :0]
+        if reached[chosen].any() or abs(rest).max() > NEGLIGIBLE * abs(constant).max()
+        else kernel
+    )
 
 
 def _is_priced_as_sum(program: Program, slack: MatrixInequality, level: int, count: int) -> bool:

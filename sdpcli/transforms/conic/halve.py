@@ -23,7 +23,8 @@ class Halving(Transform[Program, Program]):
         self._number = number
 
     def undo(self, found: Solution) -> Iterator[Solution]:
-        yield Solution(found.point, ray=found.ray)
+        if found.point is not None or found.ray is not None:
+            yield Solution(found.point, ray=found.ray)
         if found.dual is None:
             return
         inner, at = self.after, self.after.matrix_at[self._number]

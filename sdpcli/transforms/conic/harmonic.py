@@ -14,6 +14,7 @@ from sdpcli.base.arrays import Array, to_dense
 from sdpcli.certify.conic.duals import Dual
 from sdpcli.model.blocks import SparseBlock
 from sdpcli.model.certificate import Witness
+from sdpcli.model.objective import Objective
 from sdpcli.model.positive import PositiveSDP
 from sdpcli.model.program import Entries, MatrixInequality, Program
 from sdpcli.transforms.conic.design import Design, principal
@@ -47,18 +48,20 @@ class HarmonicMean(Transform[Program, PositiveSDP]):
     def __init__(
         self, before: Program, design: Design, matrix: SparseBlock, corners: list[tuple[Corner, slice]]
     ) -> None:
-        super().__init__(before, design.problem)
+        objective = Objective("min", 1.0, before.offset, governs_eps=True)
+        super().__init__(before, replace(design.problem, objective=objective))
         self._design = design
         self._matrix = matrix
         self._corners = corners
 
     def undo(self, found: Solution) -> Iterator[Solution]:
         with suppress(np.linalg.LinAlgError):
-            if found.witness is not None and not found.refutes:
-                yield Solution(dual=self._dual(found.witness))
             if found.point is not None:
                 x = self._design.point(found.point)
                 yield from (Solution(replace(found.point, x=each)) for each in self._completed(x))
+        with suppress(np.linalg.LinAlgError):
+            if found.witness is not None and not found.refutes:
+                yield Solution(dual=self._dual(found.witness))
 
     def push(self, start: Solution) -> Solution:
         return Solution(start.point and self._design.start(start.point.x))
@@ -112,7 +115,7 @@ def as_harmonic_mean(program: Program) -> HarmonicMean | None:
     units = np.sqrt(bound.diagonal())
     if not units.all() or np.linalg.eigvalsh(bound / units / units[:, None])[0] < SINGULAR:
         return None
-    try:  # with this multiple of the bound, mu is the objective
+    try:  # with this multiple of the bound, mu is <K, Y>
         design = Design.of(program, matrix, "harmonic", matrix.size * (bound + bound.T) / 2, others, blocks)
     except NotPositiveError:
         return None
@@ -125,8 +128,9 @@ def corner_entries(inequality: MatrixInequality, candidates: Array) -> tuple[Arr
     single = candidates[inequality.variables] & (np.bincount(block.variable) == 1)
     marked = np.zeros(block.size, bool)
     marked[block.row[single[block.variable] & (block.row == block.col)]] = True
+    marked[block.row[~single[block.variable]]] = marked[block.col[~single[block.variable]]] = False
     touching, size = marked[block.row] | marked[block.col], int(marked.sum())
-    if not 0 < size < block.size or not single[block.variable[touching]].all():
+    if not 0 < size < block.size:
         return None
     row, col, position = block.row[touching], block.col[touching], np.cumsum(marked) - 1
     places = len(np.unique(row.astype(np.int64) * block.size + col))

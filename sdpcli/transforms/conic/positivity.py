@@ -46,13 +46,15 @@ def require_positive(
 def require_bounds(program: Program, unbounded: Callable[[Program], Array] | None) -> None:
     """Refuse free variables, unless their multipliers can be proved.
 
-    That needs bounds for all but one. Given `unbounded`, they may be those that the rows imply.
+    Given `unbounded`, they can be if the rows imply bounds for all but one, or those are in a PSD matrix.
     """
     lower, upper = variable_bounds(program)
     free = _counted(program, lower, upper) & np.isinf(lower) & np.isinf(upper)
     # An MPS file makes a column free on purpose. In SDPA it is the default.
     if program.names.kind == "LP" or not free.any():
         return
+    for inequality in program.matrix_variables if unbounded is not None else ():
+        free[inequality.variables] = False
     if unbounded is not None and np.count_nonzero(free := free & unbounded(program)) <= 1:
         return
     remedy = ", or give each variable a bound"

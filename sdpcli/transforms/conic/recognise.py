@@ -55,6 +55,8 @@ def recognise(
             return _perhaps_rewritten(program, unbounded, rounds)
         raise NotPositiveError(program.names, f"in its dual, {refusal.fault}") from None
     # The dual's free variables need no bounds, since they are multipliers in the proof.
+    if not rest.transforms and (projection := projected(dual.after)) is not None:
+        rest = Chain(dual.after).then(projection)
     return _after(dual, rest)
 
 
