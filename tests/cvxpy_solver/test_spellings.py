@@ -117,5 +117,5 @@ def test_what_is_no_design_is_refused_with_the_reason(build, reason):
 def test_the_public_models(shared, tmp_path):
     cases = runpy.run_path(str(shared / "cases" / "models.py"))
     for build in cases["MODELS"]:
-        ours, theirs = (build(cases["Data"](seed=1)) for _ in range(2))
+        ours, theirs = (build(cases["Data"](seed=4)) for _ in range(2))
         assert respelt_models.fault(ours, theirs, tmp_path / "c.json") is None, build.__name__

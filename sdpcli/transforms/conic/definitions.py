@@ -40,7 +40,8 @@ def named(program: Program, linear: Entries) -> Entries:
     is_objective = (price * linear.value > 0) & ~alone & (np.count_nonzero(program.costs) == 1)
     is_pushed = is_objective | ((price == 0) & (unlike > 0))
     stops = ~equal & level[linear.variable] & (alike == 1) & is_pushed
-    found = linear[(bounds == 0) & (stops | equal)]
+    is_fixed = _count(program, linear[alone & equal])[linear.variable] > 0
+    found = linear[(bounds == 0) & (stops | equal) & (alone | ~is_fixed)]
     is_priced = (program.costs[found.variable] != 0) & (program.opposites[found.row] < 0)
     found = found[is_priced | ~np.isin(found.row, found.row[is_priced])]
     return found[_in_row(program, found) == 1]
@@ -55,6 +56,7 @@ def balancing(program: Program, linear: Entries) -> Entries:
     equal = equal[_in_row(program, equal) > 1]
     rising = equal[equal.value > 0]  # each equality is there with both signs
     found = rising[_in_row(program, rising) == 1]
+    found = found[_count(program, fixed(program, linear))[found.variable] == 0]
     in_matrix = np.zeros(program.variables, bool)
     for inequality in program.matrix_variables:
         in_matrix[inequality.variables] = True
