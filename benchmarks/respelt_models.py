@@ -193,10 +193,10 @@ def fault(ours: cp.Problem, theirs: cp.Problem, saved: Path) -> str | None:
     try:
         ours.solve(solver=SDPCLI(), save_certificate=saved)
     except cp.SolverError as error:
-        return f"NOT SOLVED: {error}"
+        return f"not solved: {error}".upper()
     verdict, again = ours.solver_stats.extra_stats["verdict"], sdpcli.verify(saved)
     if ours.status != "optimal" or not verdict.valid or not again.valid:
-        return f"NOT ACCEPTED: {ours.status}"
+        return f"not accepted: {ours.status}".upper()
     if not np.isclose(ours.value, theirs.solve(solver=cp.CLARABEL), TOLERANCE, TOLERANCE / 10):
         return "DIFFERENT"
     if max(np.max(each.violation()) for each in ours.constraints) > 1e-8:
