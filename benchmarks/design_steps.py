@@ -50,6 +50,7 @@ def designs():
 def measure():
     """Return each design's steps and seconds, by the package that this process has imported."""
     records = {}
+    sdpcli.optimize(next(designs())[1], 0.1)  # so that no design pays for the imports
     for name, instance, eps in designs():
         start = time.process_time()
         found = sdpcli.optimize(instance, eps, threads=1)
