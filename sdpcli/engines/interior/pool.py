@@ -50,7 +50,7 @@ class Pool:
         shares = x * prices * (len(x) / (x @ prices))
         stays = shares > np.minimum(tuning.LEAVING_SHARE, 1 - worths[places] / level)
         stays |= working.returned(times=1)
-        most = max(self._block.size, int(tuning.ENTERING_SHARE * len(x)))
+        most = max(tuning.LEAST_ENTERING, self._block.size, int(tuning.ENTERING_SHARE * len(x)))
         entering = working.entering(worths, level, most, self._members)
         working.renew(entering, stays)
         return np.concatenate([x[stays], np.zeros(len(entering))])

@@ -16,6 +16,7 @@ MOST_POOL = 100_000  # so many are fetched from a sharded instance at most
 # The working set.
 FIRST_STEPS, FIRST_SHARE = 3, 0.3  # multiplicative steps that choose the first one, and what each keeps
 FIRST_PER_ROW = 4  # its first size, for each row of the block
+LEAST_ENTERING = 30  # so many may always enter: in a small set, a round costs more than they do
 ENTERING_SHARE = 0.3  # at least this share of it may enter, so that a large one is reached soon
 LEAVING_SHARE = 0.02  # a variable that does not pay leaves below this share of the mean weight
 MOST_ROUNDS, PATIENCE = 300, 25  # rounds in all, and in a row without a better gap
