@@ -13,7 +13,10 @@ from sdpcli.apps.design.tabu import Found, Tabu
 from sdpcli.base.arrays import Array
 
 NANOSECONDS = 7e8
-"""The modelled time of each walk."""
+"""The modelled time of a search."""
+
+ON_GRID, POOL_SHARE, CROWDED_SHARE = 1.2, 0.6, 0.1
+"""In multiples of that: the time for a grid, and the pool's part, which is less if it is crowded."""
 
 MOST_LEVELS = 5000
 """A factor with more is taken for measured, and its candidates for no grid."""
@@ -36,12 +39,12 @@ class Planning:
         """
         gauge, pool = self.start()
         region = self._grid(factors, pool)
-        time = NANOSECONDS / (1 if region is None else 4 if pool.is_crowded else 1.5)
-        best = self.of_pool(gauge, pool, time, given)
+        share = 1.0 if region is None else CROWDED_SHARE if pool.is_crowded else POOL_SHARE
+        best = self.of_pool(gauge, pool, NANOSECONDS * share, given)
         if region is None or (best.is_final and not region.coarse.thins):
             return pool.counts(best.runs)
         walk = CoordinateWalk(self.problem, gauge, region, lambda: region.digits(pool.drawn(None)), self.rng)
-        time = NANOSECONDS * (1.5 if pool.is_crowded else 0.7)
+        time = NANOSECONDS * (ON_GRID - share)
         moved = self.of_coordinates(gauge, walk, time, region.digits(best.runs))
         return pool.counts(pool.filled(region.numbers(moved.runs)))
 

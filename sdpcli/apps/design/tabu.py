@@ -30,6 +30,9 @@ SMOOTHINGS = (0.0, 1.0, 0.2)
 """The shares of the ideal information that starts add in turn. With few runs to spare, nearly every exchange
 is ruinous, and the added information lets a walk pass through singular plans."""
 
+TIGHT = 2
+"""A plan with more runs for each term than this gains nothing by smoothing."""
+
 MOST_INTERCHANGES = 150
 """The pairs of runs in different blocks that one step looks at."""
 
@@ -93,7 +96,8 @@ class Tabu:
         return sorted(found, key=lambda plan: -plan.value)
 
     def _from(self, runs: Array, start: int) -> Found:
-        smoothing = SMOOTHINGS[start % len(SMOOTHINGS)]
+        is_tight = len(runs) <= TIGHT * len(self._gauge.root)
+        smoothing = SMOOTHINGS[start % len(SMOOTHINGS)] * is_tight
         found = self._improved(runs, smoothing, start)
         return self._improved(found.runs, 0.0, start, patience_per_run=1) if smoothing else found
 
