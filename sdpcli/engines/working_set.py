@@ -1,9 +1,7 @@
 """A working set of the variables of some blocks."""
 
-from sdpcli.linalg.columns import Columns, highest
+from sdpcli.linalg.columns import Columns
 from sdpcli.model.blocks import Block
-
-__all__ = ["WorkingSet", "highest"]
 
 
 class WorkingSet(Columns):

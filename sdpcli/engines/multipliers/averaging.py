@@ -11,7 +11,7 @@ import numpy as np
 from sdpcli.base.arrays import Array
 from sdpcli.certify.bounds import Masses, least_ratio, scaled, summed
 from sdpcli.engines.multipliers import tuning
-from sdpcli.engines.working_set import highest
+from sdpcli.linalg.columns import highest
 from sdpcli.model.certificate import Witness
 
 

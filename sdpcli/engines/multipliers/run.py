@@ -199,7 +199,7 @@ class Run:
             renewal = self.working.renewal(state, prices, leverage, gap, dropping=dropping)
             if renewal is None and dropping:
                 return state.x
-            active, x = (before, state.x) if renewal is None else (renewal[0], renewal[-1])
+            active, x = renewal or (before, state.x)
             self.working.use(active)
             self._load(x, warm=True)
             if self.covering.largest_eigenvalue < allowed or not dropping:

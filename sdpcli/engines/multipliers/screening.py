@@ -51,8 +51,8 @@ class Screen(WorkingSet):
 
     def renewal(
         self, state: State, prices: tuple[Array, Array], leverage: Array, gap: float, *, dropping: bool
-    ) -> tuple[Array, Array, Array] | None:
-        """Renew the working set. Return its variables, their places in the last one (or -1), and their x.
+    ) -> tuple[Array, Array] | None:
+        """Renew the working set. Return its variables and their x.
 
         A variable stays if it is nearly worth its cost, if it keeps coming back, or if the covering blocks
         lean on it, which its `leverage` measures.
@@ -80,4 +80,4 @@ class Screen(WorkingSet):
         # A new column takes a small share of the packing.
         traces = relative_traces(self._problem.packing)
         new = tuning.NEW_SHARE * float(x @ traces[active]) / traces[entering] / size
-        return self.members, np.r_[kept, np.full(len(entering), -1)], np.r_[x[kept], new]
+        return self.members, np.r_[x[kept], new]

@@ -36,8 +36,6 @@ LEAST_ENTRIES = 5000  # nor below this size
 FIRST = 2.0  # the size of the first working set, relative to the shorter side
 SPARE = 0.5  # its unused members, relative to those in use
 LEAST_SPARE = 50  # and their least number
-KEEP_ALL = 0.8  # the share of the longer side from which all of it is kept
-BADLY_BROKEN = 0.3  # the pressure at which a constraint brings in its best remedy, whatever the price
 
 # Repair.
 REACH = 1.1  # the most by which one pass changes an entry whose rows all have slack
