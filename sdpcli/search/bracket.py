@@ -232,6 +232,14 @@ class Bracket:
         self._failures += 1
 
     def _bounds_from(self, dual: Dual, as_given: bool) -> Iterator[Bound]:
+        yield from self._readings(dual, as_given)
+        if self.reduction is None and self.program.matrices and not as_given:
+            # An interior point's residuals can grow again as its gap closes.
+            moved = rebalanced(self.program, dual, self.signs.unstated)
+            yield from () if moved is dual else self._readings(moved, as_given)
+
+    def _readings(self, dual: Dual, as_given: bool) -> Iterator[Bound]:
+        """Yield what each way of checking these multipliers shows, those of version 2 first."""
         program, has_many_free = self.program, self._needs_cutoff and self.signs.unsettled > FEW_FREE
         for each in () if has_many_free else self._forms(dual, program.costs, as_given):
             yield self._checked(each, None)
@@ -245,10 +253,7 @@ class Bracket:
             reach += max((abs(point.value - program.offset) for point in self._points.values()), default=0.0)
             yield (bound := self._checked(each, math.ldexp(2.0, math.frexp(reach)[1])))
             if self.is_rewritten and bound.value == -math.inf:
-                yield (bound := Bound(self.signs.estimate(each, self.checker.sizes), each))
-                if bound.value == -math.inf:
-                    moved = rebalanced(program, each, self.signs.free)
-                    yield Bound(self.signs.estimate(moved, self.checker.sizes), moved)
+                yield Bound(self.signs.estimate(each, self.checker.sizes), each)
 
     @property
     def _needs_cutoff(self) -> bool:

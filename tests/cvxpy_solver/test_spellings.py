@@ -119,3 +119,14 @@ def test_the_public_models(shared, tmp_path):
     for build in cases["MODELS"]:
         ours, theirs = (build(cases["Data"](seed=4)) for _ in range(2))
         assert respelt_models.fault(ours, theirs, tmp_path / "c.json") is None, build.__name__
+
+
+def test_ill_conditioned_preconditioning_closes():
+    """The interior point's own residuals are too large here, until they are balanced."""
+    covariance, d, t = np.cov(np.random.default_rng(40).normal(size=(40, 45))), cp.Variable(40), cp.Variable()
+    problem = cp.Problem(cp.Maximize(t), [cp.diag(d) << covariance, t * covariance << cp.diag(d)])
+    problem.solve(solver=SDPCLI())
+    assert problem.status == "optimal"
+    assert 1 / problem.value == pytest.approx(
+        np.linalg.cond(covariance / np.sqrt(np.outer(d.value, d.value))), 1e-5
+    )

@@ -91,7 +91,10 @@ def rebalanced(program: Program, dual: Dual, chosen: Array) -> Dual:
     for inequality, factor in zip(program.matrices, factors, strict=True):
         matrices = (inequality.block.combine(1.0 * (inequality.variables == each)) for each in variables)
         parts.append(np.array([(factor.T @ (matrix @ factor)).ravel() for matrix in matrices]))
-    moves = np.linalg.lstsq(np.hstack(parts), residuals(program, dual, program.costs)[variables])[0]
+    system, left = np.hstack(parts), residuals(program, dual, program.costs)[variables]
+    if not (np.isfinite(system).all() and np.isfinite(left).all()):
+        return dual
+    moves = np.linalg.lstsq(system, left)[0]
     if not np.linalg.norm(moves) < 0.5:
         return dual
     rows, *squares = np.split(moves, np.cumsum([part.shape[1] for part in parts[:-1]]))

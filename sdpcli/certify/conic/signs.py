@@ -70,6 +70,13 @@ class Signs:
         """How many variables have no bound, and are in no matrix of variables."""
         return int(np.count_nonzero(self.free & ~self._in_matrix))
 
+    @cached_property
+    def unstated(self) -> Array:
+        """Mark the variables that neither a linear row nor a matrix of variables bounds."""
+        lone, marked = self.program.lone_entries, ~self._in_matrix
+        marked[lone.variable[self.program.block[lone.row] == 0]] = False
+        return marked
+
     @property
     def may_bound_objective(self) -> bool:
         """Whether the variables' own bounds and cones can bound the objective, or contradict each other."""
