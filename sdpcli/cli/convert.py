@@ -3,6 +3,7 @@
 import click
 
 from sdpcli.cli.options import FILE, instance_format_option, nonnegative_option, quiet_option
+from sdpcli.model.formats import WRITTEN_FORMATS
 
 
 @click.command(short_help="Rewrite an instance as HDF5, SDPA or MPS.")
@@ -11,7 +12,7 @@ from sdpcli.cli.options import FILE, instance_format_option, nonnegative_option,
 @click.option(
     "--format",
     "format_name",
-    type=click.Choice(("hdf5", "sdpa", "mps"), case_sensitive=False),
+    type=click.Choice(WRITTEN_FORMATS, case_sensitive=False),
     help="The format of OUT. [default: from its name, else hdf5]",
 )
 @instance_format_option("--from", of="IN")

@@ -9,6 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+import sdpcli
 from sdpcli import InputError, InputWarning
 from sdpcli.apps.observations import observations
 from sdpcli.formats.discrete.qubo import read_coefficients
@@ -261,7 +262,8 @@ def test_formulas_from_xlsxwriter(tmp_path):
 def energy(model, point):
     values = np.array([point[name] for name in model.variables])
     first, second = model.ends.T
-    return model.offset + model.values @ (values[first] * np.where(first == second, 1, values[second]))
+    terms = model.values * np.where(first == second, 1, 1 + model.symmetric)
+    return model.offset + terms @ (values[first] * np.where(first == second, 1, values[second]))
 
 
 def random_qubo(seed):
@@ -329,6 +331,14 @@ def test_a_header_of_pandas_is_never_a_term_in_silence(tmp_path):
     with pytest.warns(InputWarning, match="give --header"):
         assert read_coefficients(path).values.sum() == 5
     assert read_coefficients(path, header=True).values.sum() == 3
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.parametrize(("head", "best"), [("# ObjectiveOffset 40\n", 37), ("1\n", 2)])
+def test_collections_that_list_one_triangle(tmp_path, symmetric, head, best):
+    path = saved(tmp_path, head + "2 3\n1 1 2\n2 2 1\n1 2 -3\n")
+    instance = sdpcli.problems.qubo(path, symmetric=symmetric)
+    assert sdpcli.answer(sdpcli.optimize(instance), instance).value == best
 
 
 def test_triples_in_any_table(tmp_path):

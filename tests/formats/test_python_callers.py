@@ -82,3 +82,16 @@ def test_columns_by_number():
     assert read_graph(rows, weight=np.int64(4)).weights.tolist() == [3, 5, 1]
     points = np.array([[7, 0, 0], [8, 1, 0], [9, 0, 1]])
     assert list(sdpcli.problems.ellipsoid(points, label=np.int64(1)).labels) == ["7", "8", "9"]
+
+
+def test_numpy_scalars_for_an_application():
+    ring = [(k, (k + 1) % 6) for k in range(1, 7)]
+    rows = np.random.default_rng(0).normal(size=(20, 2))
+    for build, data, name, number in (
+        (sdpcli.problems.connectivity, ring, "budget", np.float32(3)),
+        (sdpcli.problems.design, rows, "runs", np.int64(8)),
+        (sdpcli.problems.robust_mean, rows, "outliers", np.float32(0.125)),
+    ):
+        instances = [build(data, **{name: value}) for value in (number, number.item())]
+        found, expected = (sdpcli.answer(sdpcli.optimize(each), each) for each in instances)
+        assert found.facts == expected.facts

@@ -76,6 +76,7 @@ def build(model: Coefficients, ising: bool, maximize: bool, symmetric: bool) -> 
     if model.maximize and not maximize:
         assume(f"{model.name} is a problem to maximise, so it is read as with --maximize.")
     maximize = maximize or bool(model.maximize)
+    symmetric = symmetric or model.symmetric
     ising, count = ising or bool(model.spins), len(model.variables)
     first, second = model.ends.T
     alone = first == second

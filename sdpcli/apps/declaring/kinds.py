@@ -78,14 +78,20 @@ def application(
         def function(*data: _Arguments.args, **keywords: _Arguments.kwargs) -> Instance:
             from sdpcli.model.validation.checks import checked
 
-            values = signature(build).bind(*data, **keywords).arguments
+            call = signature(build).bind(*map(_plain, data), **{k: _plain(v) for k, v in keywords.items()})
+            values = call.arguments
             kind.check(values)
-            return with_originals(checked(build(*data, **keywords)), values.get(options[0].name))
+            return with_originals(checked(build(*call.args, **call.kwargs)), values.get(options[0].name))
 
         vars(function)["kind"] = kind
         return function
 
     return declare
+
+
+def _plain(value: Any) -> Any:
+    """Return a NumPy scalar as Python's own number, which is exact in a `Fraction` and can be stored."""
+    return value.item() if getattr(value, "shape", None) == () else value
 
 
 def with_originals(instance: Instance, data: Any) -> Instance:

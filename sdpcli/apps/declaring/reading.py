@@ -11,8 +11,10 @@ def format_option(formats: tuple[str, ...], flag: str = "--format", of: str = "t
     return Format(flag, f"The format of {of}. [default: detected]", among=formats)
 
 
-def listed(columns: str | Sequence[Any] | None) -> str | None:
+def listed(columns: str | int | Sequence[Any] | None) -> str | None:
     """Return Python's `columns` as the command line gives them."""
+    if isinstance(columns, int):
+        return str(columns)
     return columns if columns is None or isinstance(columns, str) else ",".join(map(str, columns))
 
 

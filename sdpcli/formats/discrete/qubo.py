@@ -39,6 +39,7 @@ _OFFSET = re.compile(
     r"[ \t]*[:=]?[ \t]*([-+.\d]\S*?)[ \t,;]*$",
     re.I | re.M,
 )
+_QOBLIB = re.compile(r"^#[ \t]*ObjectiveOffset\b", re.M)
 _COLLECTION = re.compile(r"\s*\d+[ \t]*\n\s*\d+[ \t]+\d+[ \t]*\n\s*\d+[ \t]+\d+[ \t]+\S+[ \t]*(?:\n|\Z)")
 _SPINS = re.compile(r"^#\s*vartype\s*[=:]\s*(spin|binary)", re.I | re.M)
 
@@ -127,7 +128,10 @@ def _from_text(
         raise InputError(
             f"{name} declares {counts[3]} terms, and has {len(found.values)}; correct the count."
         )
-    assume(f"{name}: each term counts once; if the file lists half of a symmetric matrix, give --symmetric.")
+    if _QOBLIB.search(text):
+        found = replace(found, symmetric=_is_triangle(found.ends))
+    else:
+        assume(f"{name}: without --symmetric, each term counts once; give it for half of a symmetric matrix.")
     return _numbered(found, int(counts[2]), first=int("0" not in found.variables))
 
 
@@ -146,17 +150,16 @@ def _or_library(text: str, name: str) -> Coefficients:
         assume(f"{name} holds {problems:,} problems, and the first is read; save another below a line '1'.")
     require_memory(VARIABLE_BYTES * count, f"{name}: {counted(count, 'variable')}")
     ends = words.whole(terms[:, None] + np.arange(2), 1, count, "variable") - 1
+    names = list(map(str, range(1, count + 1)))
     values = words.values[terms + 2]
-    # A pair that is listed one way round stands for its mirror image too.
-    lone = ~np.isin(ends @ [1, count], ends @ [count, 1])
-    return Coefficients(
-        name,
-        list(map(str, range(1, count + 1))),
-        np.r_[ends, ends[lone, ::-1]],
-        np.r_[values, values[lone]],
-        spins=False,
-        maximize=True,
-    )
+    return Coefficients(name, names, ends, values, spins=False, maximize=True, symmetric=_is_triangle(ends))
+
+
+def _is_triangle(ends: Array) -> bool:
+    """Whether no pair is listed both ways round."""
+    pairs = ends[ends[:, 0] != ends[:, 1]]
+    count = ends.max(initial=0) + 1
+    return not np.isin(pairs @ [1, count], pairs @ [count, 1]).any()
 
 
 def _qbsolv(text: str, program: re.Match[str], name: str) -> Coefficients:
