@@ -3,6 +3,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 
 import sdpcli
@@ -67,6 +68,18 @@ def test_version_2():
     SCHEMA.validate(json.loads(path.read_text()))
     verdict = sdpcli.verify(path)
     assert verdict.assurance == "proved" and verdict.objective.lower <= 4.52254 <= verdict.objective.upper
+
+
+def test_version_3():
+    """It is a D-optimal plan of six runs, for a quintic on 0, 0.1, ..., 1."""
+    path = FROZEN.with_name("certificate-v3.json")
+    SCHEMA.validate(json.loads(path.read_text()))
+    certificate, verdict = read_certificate(path), sdpcli.verify(path)
+    assert not find_instance(certificate, path).objective.is_nearly_exact
+    terms = np.vander(np.flatnonzero(certificate.answer.point) / 10)
+    value = np.linalg.det(terms.T @ terms / 6) ** (1 / 6)
+    assert verdict.assurance == "proved" and verdict.answer.lower <= value <= verdict.answer.upper
+    assert sdpcli.answer(path).value == pytest.approx(value)
 
 
 def test_the_certificate_examples_are_valid():

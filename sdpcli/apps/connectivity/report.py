@@ -123,7 +123,8 @@ def _all_pairs(solved: Solved, offer: Offer, add: int) -> list[Fact]:
     if not math.isfinite(bound):
         return [("all pairs", "no bound is proved for edges that are not among the candidates")]
     most = AtMost(solved.instance.objective.widened(bound, 1))
-    return [("all pairs", f"no {counted(add, 'edge')} of weight 1, anywhere, can give more than ", most)]
+    claim = f"no {counted(add, 'edge')} of weight 1, anywhere, can give more than "
+    return [("all pairs", claim, most, " (unchecked: it is not in the certificate)")]
 
 
 def _connectivity(count: int, ends: Array, weights: Array) -> float | None:

@@ -77,7 +77,7 @@ def explain(solved: Solved) -> Answer:
         ("graph", describe(len(vertices), len(ends))),
         *([("merged", _merging(group))] if group is not None and len(own.vertices) < len(group) else []),
         ("SDP bound", "no cut weighs more than ", high, "; the relaxation is at least ", low),
-        ("cut", f"weight {weight:.12g}{standing}, across {counted(crossing.sum(), 'edge')}"),
+        ("cut", f"weight {weight:.15g}{standing}, across {counted(crossing.sum(), 'edge')}"),
         ("sides", f"{len(sides) - sides.sum():,} and {sides.sum():,} vertices"),
         ("rounding", cut.story),
     ]

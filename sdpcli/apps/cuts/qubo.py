@@ -165,7 +165,7 @@ def explain(solved: Solved) -> Answer:
         bound,
         (
             "assignment",
-            f"value {reached:.12g}{standing}, with {np.count_nonzero(values == 1):,} at {kinds[1]}",
+            f"value {reached:.15g}{standing}, with {np.count_nonzero(values == 1):,} at {kinds[1]}",
         ),
         _gap(reached, high if maximize else low, model.is_whole),
     ]
