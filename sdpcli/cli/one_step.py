@@ -14,8 +14,8 @@ from sdpcli.cli.destinations import check_outputs
 from sdpcli.cli.display import choose_display
 from sdpcli.cli.exits import SIGNAL_EXITS, Exit
 from sdpcli.cli.messages import reporting, say
+from sdpcli.cli.options import SOLVING
 from sdpcli.cli.show import Showing, present
-from sdpcli.cli.solve import SOLVING
 from sdpcli.cli.solving import STATUS_EXITS, Request, WatchedSolve
 from sdpcli.cli.supervisor import Signals, interruptible
 from sdpcli.cli.verify import EXITS

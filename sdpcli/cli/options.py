@@ -10,6 +10,9 @@ from sdpcli.search.settings import METHODS, ORACLES, Settings
 
 Decorator = Callable[[Any], Any]
 
+SOLVING = ("eps", "time_limit", "max_iterations", "seed", "threads")
+"""The options of `optimize` that `solve` takes too."""
+
 # Paths are checked by the readers and writers, whose messages name a remedy. The type gives completion.
 FILE = click.Path(readable=False, allow_dash=True)
 

@@ -7,12 +7,11 @@ import click
 from sdpcli.apps.declaring.kinds import Kind
 from sdpcli.cli.make import Kinds
 from sdpcli.cli.optimize import optimize
-from sdpcli.cli.options import FILE
+from sdpcli.cli.options import FILE, SOLVING
 from sdpcli.cli.parameters import parameters
 from sdpcli.cli.show import show
 from sdpcli.problems import KINDS
 
-SOLVING = ("eps", "time_limit", "max_iterations", "seed", "threads")
 SHOWING = ("as_csv", "plot", "top", "every_row", "plain", "effort")
 
 

@@ -25,6 +25,7 @@ class Job(Generic[Result]):
     """A call running in a thread of its own. Nothing can end it from outside, but it can be left behind."""
 
     def __init__(self, work: Callable[[], Result]) -> None:
+        self._results: list[Result] = []
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._run, args=(work,), name=_THREAD_NAME, daemon=True)
         self._done = threading.Event()
@@ -32,7 +33,7 @@ class Job(Generic[Result]):
 
     def _run(self, work: Callable[[], Result]) -> None:
         try:
-            self._result = work()
+            self._results.append(work())
         except BaseException as error:
             self._error = error
         self._done.set()
@@ -48,7 +49,7 @@ class Job(Generic[Result]):
         self._thread.join()
         if self._error is not None:
             raise self._error
-        return self._result
+        return self._results[0]
 
 
 def interruptible(work: Callable[[], Result]) -> Result:

@@ -17,6 +17,16 @@ class Application:
     originals: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """The objects that labels stand for, such as a graph's nodes. They are not written to a file."""
 
+    @property
+    def version(self) -> int:
+        """The lowest version of the instance format whose readers understand the data."""
+        version = self.data.get("version")
+        return 3 if isinstance(version, int) and version == 3 else 1
+
+
+SINCE_VERSION_3 = {"version": 3}
+"""An application adds this to data that a reader of version 2 would misread."""
+
 
 @dataclass(frozen=True, eq=False)
 class Instance(PositiveSDP):

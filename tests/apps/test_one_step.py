@@ -5,6 +5,7 @@ import io
 import json
 from dataclasses import replace
 
+import h5py
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -141,3 +142,20 @@ def test_blocks_from_dictionaries():
     assert found.lower <= 12 <= found.upper and sdpcli.verify(found, instance).valid
     stacked = sdpcli.from_arrays([1, 1], {"factors": np.array([np.eye(2), 2 * np.eye(2)])})
     assert sdpcli.optimize(stacked, 1e-3).upper == pytest.approx(0.25, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "instance, version",
+    [
+        (lambda: problems.qubo(({("a", "b"): -1.0}, 0.0)), 2),
+        (lambda: problems.qubo(({("a", "b"): -1.0}, 4.0)), 3),
+        (lambda: problems.design(factors={"a": [-1, 1], "b": [-1, 1]}, criterion="D", blocks=[2, 2]), 3),
+        (lambda: problems.robust_mean(np.random.default_rng(0).normal(size=(60, 2))), 3),
+    ],
+)
+def test_data_that_an_older_release_would_misread_raises_the_version(instance, version, tmp_path):
+    sdpcli.write(instance(), tmp_path / "first.h5")
+    sdpcli.write(sdpcli.read(tmp_path / "first.h5"), tmp_path / "second.h5")
+    for name in ("first.h5", "second.h5"):
+        with h5py.File(tmp_path / name) as file:
+            assert file.attrs["version"] == version

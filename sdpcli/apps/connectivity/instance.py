@@ -21,7 +21,7 @@ from sdpcli.formats.graphs.read import Graph
 from sdpcli.formats.graphs.sums import exact_total
 from sdpcli.formats.io.number_text import assume
 from sdpcli.model.blocks import Block, DiagonalBlock, FactoredBlock
-from sdpcli.model.instance import Application, Instance
+from sdpcli.model.instance import SINCE_VERSION_3, Application, Instance
 from sdpcli.model.objective import Objective
 from sdpcli.model.positive import Whole
 
@@ -88,7 +88,7 @@ def build_addition(graph: Graph, add: int, candidates: Graph | None = None) -> I
     offer = Offer(count, graph.ends, graph.weights, extra.ends, extra.weights)
     error = ROOM * (root_error(offer) + laplacians.weight_error(graph, extra))
     data = {"vertices": graph.vertices, "edges": graph.ends, "weights": graph.weights, "add": add}
-    data |= {"priced": 1} if is_priced else {}
+    data |= {"priced": 1, **SINCE_VERSION_3} if is_priced else {}
     return Instance(
         *adding_blocks(offer, add),
         Objective("max", relative_error=error),

@@ -25,7 +25,7 @@ from sdpcli.formats.discrete.qubo import Coefficients
 from sdpcli.formats.graphs.read import Graph
 from sdpcli.formats.graphs.sums import exact_sums, exact_total
 from sdpcli.formats.io.number_text import assume
-from sdpcli.model.instance import Application, Instance
+from sdpcli.model.instance import SINCE_VERSION_3, Application, Instance
 
 KIND = "qubo"
 
@@ -110,7 +110,7 @@ def _collected(model: Coefficients, terms: Array) -> dict[str, Any]:
     data = {"variables": model.variables, "linear": linear.values, "pairs": pairs.ends}
     data |= {"linear_remainders": linear.remainders} if linear.remainders.size else {}
     data |= {} if pairs.remainders is None else {"remainders": pairs.remainders}
-    data |= {"offset": float(model.offset)} if model.offset else {}
+    data |= {"offset": float(model.offset), **SINCE_VERSION_3} if model.offset else {}
     return data | {"couplings": pairs.weights}
 
 

@@ -84,7 +84,11 @@ def parse(text: str, option: str) -> Node:
 
 class _Parser:
     def __init__(self, text: str, option: str) -> None:
-        self._text, self._option, self._end = text.rstrip(), option, 0
+        self._text = text.rstrip()
+        self._option = option
+        self._start = self._end = 0
+        self._kind = "sign"
+        self._word = ""
         self._advance()
 
     def _advance(self) -> None:

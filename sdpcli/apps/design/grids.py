@@ -53,10 +53,7 @@ class Grid:
     def of(cls, factors: Factors, where: Sequence[str]) -> "Grid":
         """Read texts such as 'temp=20,40,60'."""
         if isinstance(factors, Mapping):
-            factors = [
-                f"{name}={levels if isinstance(levels, str) else ';'.join(map(str, levels))}"
-                for name, levels in factors.items()
-            ]
+            factors = [f"{name}={_listing(levels)}" for name, levels in factors.items()]
         read = list(map(_axis, [factors] if isinstance(factors, str) else factors))
         names = [axis.name for axis, _ in read]
         if twice := [name for k, name in enumerate(names) if name in names[:k]]:
@@ -180,6 +177,13 @@ def _round_levels(axis: Column, digits: int) -> Array:
     step = 10.0 ** round(math.log10(values[-1] - values[0]) - digits)
     multiples = step * np.arange(math.ceil(values[0] / step), values[-1] / step)
     return np.unique(np.r_[0, values[:-1].searchsorted(multiples - 1e-6 * step), len(values) - 1])
+
+
+def _listing(levels: Iterable[Any]) -> str:
+    """A text with separators lists levels or gives a range. In any other, each letter is a level."""
+    if isinstance(levels, str) and re.search("[,;:]", levels):
+        return levels
+    return ";".join(map(str, levels))
 
 
 def _axis(text: str) -> tuple[Column, bool]:

@@ -28,7 +28,7 @@ from sdpcli.base.arrays import Array
 from sdpcli.base.errors import InputError
 from sdpcli.formats.tables.read import Table
 from sdpcli.model.blocks import FactoredBlock
-from sdpcli.model.instance import Application, Instance
+from sdpcli.model.instance import SINCE_VERSION_3, Application, Instance
 from sdpcli.model.objective import Objective
 from sdpcli.model.validation.checks import LEAST_MEAN_BOUND
 
@@ -172,12 +172,15 @@ class _Regression:
     def instance(self) -> Instance:
         variables, mean = len(self.budget.costs), CRITERIA[self._study.criterion].mean
         owner = np.minimum(np.arange(len(self.vectors)), variables) if self._done else None
+        data = self._model() | self._factors() | self._asked() | claims.WIDENED
+        if data.keys() & {"blocks", "plan", "roots", "searched"}:
+            data |= SINCE_VERSION_3
         return Instance(
             self.budget.blocks,
             (FactoredBlock(self.vectors, owner, bound=self.bound, mean=mean),),
             Objective("max", relative_error=self.error()),
             self._labels(),
-            application=Application(KIND, self._model() | self._factors() | self._asked() | claims.WIDENED),
+            application=Application(KIND, data),
             whole=self.budget.whole,
         )
 

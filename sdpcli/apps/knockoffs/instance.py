@@ -20,7 +20,7 @@ from sdpcli.base.memory import require_memory
 from sdpcli.base.text import counted, quoted
 from sdpcli.formats.io.number_text import assume
 from sdpcli.model.blocks import Block, DiagonalBlock, FactoredBlock
-from sdpcli.model.instance import Application, Instance
+from sdpcli.model.instance import SINCE_VERSION_3, Application, Instance
 from sdpcli.model.objective import Objective
 
 KIND = "knockoffs"
@@ -75,7 +75,7 @@ def build(covariance: Matrix, name: str, labels: Sequence[str] | None) -> Instan
             )
         bound = bound[np.ix_(kept, kept)]
         assume(f"{name} is singular, so {_zeros(names, free)}.")
-        data |= {"variables": names, "free": free, "copies": int(is_exact(dense, found))}
+        data |= {"variables": names, "free": free, "copies": int(is_exact(dense, found))} | SINCE_VERSION_3
     # Each entry is two roots, two divisions and a sum away from the covariances.
     exact = bool(
         (np.frexp(deviations)[0] == 0.5).all() and (np.frexp(variances[variances > 0])[0] == 0.5).all()

@@ -16,7 +16,7 @@ from sdpcli.apps.robust_mean.moments import Moments
 from sdpcli.base.arrays import Array, Matrix
 from sdpcli.base.errors import InputError
 from sdpcli.model.blocks import Block, DiagonalBlock, FactoredBlock
-from sdpcli.model.instance import Application, Instance
+from sdpcli.model.instance import SINCE_VERSION_3, Application, Instance
 
 KIND = "robust-mean"
 
@@ -49,6 +49,7 @@ def build(data: Observations, outliers: float, standardise: bool = True) -> Inst
         rows = (rows - trusted.mean) @ trusted.whitening
         stored["centre"] = centre + trusted.mean * spread
         stored["colouring"] = (trusted.directions * trusted.deviations).T * spread
+        stored |= SINCE_VERSION_3
     else:
         if not standardise:
             rows *= spread

@@ -23,7 +23,10 @@ from sdpcli.model.positive import Whole
 
 FORMAT = "sdpcli-instance"
 VERSIONS = (1, 2, 3)
-"""Version 2 adds `mean` and `objective_dual`, and version 3 errors that matter. The lowest is written."""
+"""Version 2 adds `mean` and `objective_dual`, and version 3 errors that matter and new application data.
+
+The lowest version that holds the instance is written.
+"""
 
 _MEMBERS = {
     "diagonal": ("matrix",),

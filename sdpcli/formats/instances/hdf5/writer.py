@@ -59,7 +59,8 @@ def _write_instance(root: Any, instance: Instance) -> None:
 def _version(instance: Instance) -> int:
     if not instance.objective.is_nearly_exact:
         return 3
-    return 2 if instance.has_means or instance.objective.dual else 1
+    version = 2 if instance.has_means or instance.objective.dual else 1
+    return version if instance.application is None else max(version, instance.application.version)
 
 
 class _Patient:
