@@ -1,7 +1,7 @@
 """Positive models, each spelt at random: python -m benchmarks.respelt_models COUNT [FIRST]
 
-Each must be solved, agree with Clarabel, have duals that show its optimum, and have a certificate that gives
-the same verdict once it is saved. Faults are printed in capitals.
+Each must be solved, agree with Clarabel, have duals that show its optimum, and have a certificate that passes
+once it is saved. Faults are printed in capitals.
 """
 
 import sys
@@ -199,7 +199,7 @@ def fault(ours: cp.Problem, theirs: cp.Problem, saved: Path) -> str | None:
         return f"not accepted: {ours.status}".upper()
     if not np.isclose(ours.value, theirs.solve(solver=cp.CLARABEL), TOLERANCE, TOLERANCE / 10):
         return "DIFFERENT"
-    if max(np.max(each.violation()) for each in ours.constraints) > 1e-8:
+    if any(np.max(each.violation()) > 1e-8 for each in ours.constraints):
         return "NOT FEASIBLE"
     return "WRONG DUALS" if dual_shortfall(ours) > DUAL_TOLERANCE else None
 

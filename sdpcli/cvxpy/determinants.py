@@ -122,7 +122,8 @@ class CentredEllipsoid(Determinant):
     def __init__(self, criterion: Criterion) -> None:
         program, own = criterion.program, criterion.matrix
         matrix, right = program.linear
-        self._rows = np.flatnonzero((np.diff(matrix.indptr) > 0) | (right > 0))
+        is_lower_side = (program.opposites >= 0) & (right > 0)  # an equality is taken as a budget
+        self._rows = np.flatnonzero(((np.diff(matrix.indptr) > 0) | (right > 0)) & ~is_lower_side)
         self._limits = -right[self._rows]
         # The entries of A_k, from what its row pays for each entry of M.
         shares = -1 / own.value / np.where(own.row == own.col, 1, 2)

@@ -36,6 +36,9 @@ from sdpcli.version import __version__
 ROUGH = 1e-3
 """A solve that stalls is `optimal_inaccurate` if its proved gap is within this, and an error if not."""
 
+FINEST_MEAN = 1e-7
+"""Floating point often cannot prove a mean more closely, so only the user's own eps asks for less."""
+
 REPORT_SECONDS = 1.0
 
 SYMMETRISED = (
@@ -213,13 +216,19 @@ def _solve_design(
     assert isinstance(reading, Determinant)
     instance = Instance(reading.after.packing, reading.after.covering, reading.after.objective)
     start = start if start and start.x is not None and len(start.x) == instance.variables else None
-    certificate = api.solve(instance, replace(settings, eps=settings.eps / size), hooks, start)
+    eps = min(settings.eps, max(settings.eps / size, FINEST_MEAN))
+    certificate = api.solve(instance, replace(settings, eps=eps), hooks, start)
     verdict = api.verify(certificate, instance)
     note = f"This is about {reading.about}. Its objective is det(M)^(1/{size}), for the M under log_det."
     verdict = replace(verdict, notes=(note, *verdict.notes), assumptions=(note, *verdict.assumptions))
     status, x, dual = _status(certificate, verdict, None), None, None
     if status in keys.SOLUTION_PRESENT:
         x, dual = model_solution(chain, certificate)
+        assert certificate.objective is not None
+        value = cones.program.costs @ x + cones.program.offset
+        error = reading.criterion.price * size * certificate.objective.gap
+        if status == keys.OPTIMAL_INACCURATE and error <= settings.eps * abs(value):
+            status = keys.OPTIMAL
     elif certificate.status == "infeasible" and instance.objective.dual:
         status = keys.UNBOUNDED
     if options.saves:
