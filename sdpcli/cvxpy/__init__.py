@@ -8,6 +8,9 @@ if find_spec("cvxpy") is None:
         name="cvxpy",
     )
 
+# The engines load with the solver, as CVXPY's other solvers do, and not during the first solve.
+import sdpcli.engines.conic
+import sdpcli.solver.driver  # noqa: F401
 from sdpcli.cvxpy.solver import SDPCLI
 
 __all__ = ["SDPCLI"]
