@@ -41,7 +41,7 @@ def evaluation_milliseconds(block, name):
     pencil = choice.pencil(block, True, rng)
     pencil.load(x)
     pencil.accuracy = 5e-4
-    level, right = 1.15 * pencil.top(), rng.standard_normal((block.size, PROBES))
+    level, right = 1.15 * pencil.largest_eigenvalue(), rng.standard_normal((block.size, PROBES))
     for _ in range(5):
         began = time.perf_counter()
         pencil.load(x)

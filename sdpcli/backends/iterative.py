@@ -74,7 +74,7 @@ class IterativePencil(SparsePencil):
         """Test it by conjugate gradients. Where single precision is too coarse for that, by Lanczos."""
         if not self.factor(level):
             return False
-        found = self._factored.operator.is_definite(self.rng, tuning.MAX_CONFIRM_STEPS, self.pulse)
+        found = self._factored.operator.is_definite(self.rng, tuning.MAX_CONFIRM_STEPS, self.tick)
         return self._is_definite_by_lanczos(level) if found is None else found
 
     def _is_definite_by_lanczos(self, level: float) -> bool:
@@ -85,7 +85,7 @@ class IterativePencil(SparsePencil):
         off = self._off(scales)
 
         def times(vector: Array) -> Array:
-            self.pulse()
+            self.tick()
             vector = project(vector.copy(), off)
             return combined(radius, vector, -1.0, project(product(matrix, vector), off))
 
@@ -102,7 +102,7 @@ class IterativePencil(SparsePencil):
         tolerance = 0.1 if roughly else tuning.SOLVE_ERROR * math.sqrt(self.accuracy)
         if guess is not None and self._has_low_modes:
             guess = self._best_in_span(guess, right)
-        solution = self._factored.operator.solve(right.reshape(len(right), -1), guess, tolerance, self.pulse)
+        solution = self._factored.operator.solve(right.reshape(len(right), -1), guess, tolerance, self.tick)
         if not roughly:
             self._sketch = solution
             self._steps = self._factored.operator.steps
@@ -120,7 +120,7 @@ class IterativePencil(SparsePencil):
         noise = self._noise(self.block.size, rank)
         return scaled_rows(noise, 1 / self._factored.scales)
 
-    def top(self, guess: float | None = None) -> float:
+    def largest_eigenvalue(self, guess: float | None = None) -> float:
         """Newton's method: the slack's lowest direction at one level shows the next, from below."""
         level = guess or 1e3 * self._diagonal_ratio()
         top = 0.0
@@ -129,15 +129,15 @@ class IterativePencil(SparsePencil):
                 return math.inf
             found = self._lowest_ratio(level, top)
             top = max(top, found)
-            if top == math.inf or abs(top / level - 1) < tuning.TOP_STEP * math.sqrt(self.accuracy):
+            if top == math.inf or abs(top / level - 1) < tuning.LEVEL_STEP * math.sqrt(self.accuracy):
                 break
             level = top or level / 1e3
         self._last_eigenvalue = top if 0 < top < math.inf else None
         return top
 
-    def factored_top(self) -> float:
+    def factored_eigenvalue(self) -> float:
         shown = self._eigenvalue_in_sketch() if self._has_low_modes else 0.0
-        found = self.top(min(shown or self._last_eigenvalue or self.level, self.level))
+        found = self.largest_eigenvalue(min(shown or self._last_eigenvalue or self.level, self.level))
         return max(shown, found)
 
     def _eigenvalue_in_sketch(self) -> float:
@@ -157,7 +157,7 @@ class IterativePencil(SparsePencil):
         """Return the pencil's Rayleigh quotient in the slack's lowest direction."""
         matrix, scales = self._scaled(level, np.float32)
         off = self._off(scales, np.float32)
-        most = min(tuning.MAX_TOP_STEPS, len(scales))
+        most = min(tuning.MOST_EIGENVALUE_STEPS, len(scales))
         start = self.rng.standard_normal(len(scales))
         if self._lowest is not None:
             warm = self._lowest / scales
@@ -167,8 +167,8 @@ class IterativePencil(SparsePencil):
         lanczos = Lanczos(partial(_times_off, matrix, off), start, keep=most)
         ratio = ratio or -math.inf
         while lanczos.steps < most and not lanczos.exhausted:
-            self.pulse()
-            lanczos.advance(min(tuning.TOP_STEPS + lanczos.steps // 4, most - lanczos.steps))
+            self.tick()
+            lanczos.advance(min(tuning.EIGENVALUE_STEPS + lanczos.steps // 4, most - lanczos.steps))
             self._lowest = vector = project(lanczos.lowest_vector() * scales, self._ignored)
             smaller, larger = (dot(vector, product(term, vector)) for term in self._terms)
             if not larger > 0:

@@ -37,7 +37,7 @@ class Pencil(ABC):
         self.rng = rng
         self.maps = block
         """The block's matrices as `load` and `inner` use them: perhaps factored, or only some variables."""
-        self.pulse: Callable[[], None] = lambda: None
+        self.tick: Callable[[], None] = lambda: None
         """Called between the steps of a long computation. It may raise to abandon it."""
         self.accuracy = 1e-2
         """The relative error that a back end which iterates may leave in a top."""
@@ -49,11 +49,11 @@ class Pencil(ABC):
         """Form P(x) or C(x)."""
 
     @abstractmethod
-    def top(self, guess: float | None = None) -> float:
+    def largest_eigenvalue(self, guess: float | None = None) -> float:
         """Estimate the top, perhaps from below. `guess` is a level that is probably a little above it."""
 
     @abstractmethod
-    def confirmed_top(self, margin: float, guess: float | None = None) -> float:
+    def confirmed_eigenvalue(self, margin: float, guess: float | None = None) -> float:
         """Return a level that is above the top by a relative `margin`, or more if a checker needs it."""
 
     @abstractmethod
@@ -101,16 +101,16 @@ class RowsPencil(Pencil):
         return greatest_in_rows(sp.csr_array(rows.T), 1 / self.loads if self.covering else self.loads)
 
     def larger_diagonal(self) -> Array:
-        return self.bound * (self.loads * self.top() if self.covering else 1.0)
+        return self.bound * (self.loads * self.largest_eigenvalue() if self.covering else 1.0)
 
-    def top(self, guess: float | None = None) -> float:
+    def largest_eigenvalue(self, guess: float | None = None) -> float:
         if not self.covering:
             return max(float(self.loads.max()), 0.0)
         least = float(self.loads.min())
         return 1 / least if least > 0 else math.inf
 
-    def confirmed_top(self, margin: float, guess: float | None = None) -> float:
-        return self.top() * (1 + margin)
+    def confirmed_eigenvalue(self, margin: float, guess: float | None = None) -> float:
+        return self.largest_eigenvalue() * (1 + margin)
 
     def leverage(self, top: float) -> Array:
         return abs(self.inner(1 / (self.loads * self.bound)))
@@ -195,15 +195,15 @@ class MatrixPencil(Pencil):
         image = product(self._terms[0], block)
         return image if self.covering else image / self.level
 
-    def top(self, guess: float | None = None) -> float:
+    def largest_eigenvalue(self, guess: float | None = None) -> float:
         level = guess or 1e3 * self._diagonal_ratio()
         for growth in (1.1 if guess else 2.0, 2.0, 8.0, 1e2, 1e3, 1e3, 1e4, 1e6, 1.0):
-            if (level == self.level or self.factor(level)) and (top := self.factored_top()) < math.inf:
+            if (level == self.level or self.factor(level)) and (top := self.factored_eigenvalue()) < math.inf:
                 return top
             level *= growth
         return math.inf
 
-    def factored_top(self) -> float:
+    def factored_eigenvalue(self) -> float:
         """Estimate the top from the slack as it is factored. That may move the level closer to it."""
         top = self._eigenvalue_from_factor()
         for _ in range(0 if self._exact else tuning.MOST_SHIFTS):
@@ -224,18 +224,18 @@ class MatrixPencil(Pencil):
             return math.inf if math.isnan(ratio) else 0.0
         return self.level * max(ratio / (1 + ratio), 0.0)
 
-    def confirmed_top(self, margin: float, guess: float | None = None) -> float:
+    def confirmed_eigenvalue(self, margin: float, guess: float | None = None) -> float:
         margin *= self.least_margin
         self.accuracy = margin / 4
-        top = self.top(guess)
+        top = self.largest_eigenvalue(guess)
         if not 0 < top < math.inf:
             return top
         if self.level > 1.3 * top:
-            top = max(top, self.top(1.05 * top))
+            top = max(top, self.largest_eigenvalue(1.05 * top))
         while margin < 1e3:
             if self.is_clearly_definite(top * (1 + margin / 2)):
                 return top * (1 + margin)
-            self.pulse()
+            self.tick()
             margin *= 2
         return math.inf
 
@@ -247,7 +247,7 @@ class MatrixPencil(Pencil):
         """Return the greatest eigenvalue of S^-1 times the smaller term, or NaN."""
 
         def solve(vector: Array) -> Array:
-            self.pulse()
+            self.tick()
             solution = self.solve(vector)
             return np.full_like(vector, np.nan) if solution is None else solution
 

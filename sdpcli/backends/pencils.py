@@ -42,5 +42,5 @@ class Backends:
             rng = np.random.default_rng(self._rng.integers(2**63))  # its own, as pencils may run side by side
             choice = choice.exact if confirming and choice.exact else choice
             pencils.append(choice.pencil(block, k >= len(self.problem.packing), rng))
-            pencils[-1].pulse = tick
+            pencils[-1].tick = tick
         return pencils

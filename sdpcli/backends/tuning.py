@@ -40,9 +40,9 @@ NEXT_LOOK = 3  # then again after so many more,
 SETTLED = 0.2  # and end once a look moves the top by only this share of the accuracy
 LANCZOS_ERROR = 2e-3  # what they leave of the way to the level
 MOST_SHIFTS = 3  # how often the level is moved closer
-MAX_TOP_STEPS = 240  # Lanczos steps on the slack itself, each of which stores a vector
-TOP_STEPS = 16  # those between two looks
-TOP_STEP = 0.3  # the last change of level, in roots of the accuracy
+MOST_EIGENVALUE_STEPS = 240  # Lanczos steps on the slack itself, each of which stores a vector
+EIGENVALUE_STEPS = 16  # those between two looks
+LEVEL_STEP = 0.3  # the last change of level, in roots of the accuracy
 MAX_CONFIRM_STEPS = 20_000  # enough to confirm a least eigenvalue of about 1e-6 of the greatest
 
 # A checker.

@@ -22,23 +22,23 @@ TIGHT_MARGIN = 2e-11
 class Point:
     """x, and once it is scaled to cover, its upper bound and the greatest share of a limit that it takes.
 
-    `tops` are those of the blocks at x as it is, packing first.
+    `eigenvalues` are those of the blocks at x as it is, packing first.
     """
 
     x: Array
     upper: float
     load: float = 0.0
-    tops: tuple[float, ...] | None = None
+    eigenvalues: tuple[float, ...] | None = None
 
     @staticmethod
-    def of(problem: PositiveSDP, x: Array, tops: tuple[float, ...]) -> "Point":
-        scale = max(tops[len(problem.packing) :])
+    def of(problem: PositiveSDP, x: Array, eigenvalues: tuple[float, ...]) -> "Point":
+        scale = max(eigenvalues[len(problem.packing) :])
         if scale == math.inf:
-            return Point(x, math.inf, math.inf, tops)
-        packing = list(zip(problem.packing, tops, strict=False))
+            return Point(x, math.inf, math.inf, eigenvalues)
+        packing = list(zip(problem.packing, eigenvalues, strict=False))
         upper = scale * max((top for block, top in packing if not block.limit), default=0.0)
         load = scale * max((top for block, top in packing if block.limit), default=0.0)
-        return Point(x, upper, load, tops)
+        return Point(x, upper, load, eigenvalues)
 
 
 @dataclass(frozen=True)
@@ -60,39 +60,42 @@ class Claims:
         return replace(other if other.lower > self.lower else self, point=(other if better else self).point)
 
 
-def tops_at(
+def eigenvalues_at(
     pencils: list[Pencil], x: Array, guesses: Sequence[float | None] | None = None
 ) -> tuple[float, ...]:
     """Load x, and estimate each pencil's top. A guess is a level that is probably a little above it."""
     for pencil in pencils:
         pencil.load(x)
-    return tuple(pencil.top(guesses[k] if guesses else None) for k, pencil in enumerate(pencils))
+    return tuple(
+        pencil.largest_eigenvalue(guesses[k] if guesses else None) for k, pencil in enumerate(pencils)
+    )
 
 
-def confirm_point(backends: Backends, point: Point, margin: float, pulse: Callable[[], None]) -> Point | None:
+def confirm_point(backends: Backends, point: Point, margin: float, tick: Callable[[], None]) -> Point | None:
     """Scale x to cover, and return it with bounds that hold. None if it covers at no scale."""
-    problem, pencils, tops = backends.problem, backends.pencils(pulse, confirming=True), []
+    problem, pencils, eigenvalues = backends.problem, backends.pencils(tick, confirming=True), []
     margins = _margins(problem, pencils, point, margin) if problem.has_limits else [margin] * len(pencils)
     for k, pencil in enumerate(pencils):
         pencil.load(point.x)
-        tops.append(
-            pencil.confirmed_top(
-                margins[k], (1 + min(100 * margin, 0.02)) * point.tops[k] if point.tops else None
+        eigenvalues.append(
+            pencil.confirmed_eigenvalue(
+                margins[k],
+                (1 + min(100 * margin, 0.02)) * point.eigenvalues[k] if point.eigenvalues else None,
             )
         )
-    found = Point.of(problem, point.x, tuple(tops))
+    found = Point.of(problem, point.x, tuple(eigenvalues))
     if not math.isfinite(found.upper + found.load):
         return None
-    return Point(point.x * max(tops[len(problem.packing) :]), found.upper, found.load)
+    return Point(point.x * max(eigenvalues[len(problem.packing) :]), found.upper, found.load)
 
 
 def _margins(problem: PositiveSDP, pencils: list[Pencil], point: Point, margin: float) -> list[float]:
     """Return each block's margin. A limit and a covering block have to share the room between them."""
-    tops, split = point.tops or tops_at(pencils, point.x), len(problem.packing)
-    limits = max(top for block, top in zip(problem.packing, tops, strict=False) if block.limit)
+    eigenvalues, split = point.eigenvalues or eigenvalues_at(pencils, point.x), len(problem.packing)
+    limits = max(top for block, top in zip(problem.packing, eigenvalues, strict=False) if block.limit)
     margins = []
-    for pencil, top in zip(pencils, tops, strict=True):
-        load = top * (limits if pencil.covering else max(tops[split:]) if pencil.block.limit else 0.0)
+    for pencil, top in zip(pencils, eigenvalues, strict=True):
+        load = top * (limits if pencil.covering else max(eigenvalues[split:]) if pencil.block.limit else 0.0)
         narrow = isinstance(pencil, DensePencil | RowsPencil) and load > 1 - 3 * margin
         margins.append(max((1 - load) / 3, TIGHT_MARGIN) if narrow else margin)
     return margins

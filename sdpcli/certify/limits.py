@@ -9,11 +9,11 @@ from functools import cached_property
 
 from sdpcli.backends.pencils import Backends
 from sdpcli.certify.bounds import empty_part, side_inner
-from sdpcli.certify.claims import Point, tops_at
+from sdpcli.certify.claims import Point, eigenvalues_at
 from sdpcli.certify.projection import LinearRows, is_linear
 from sdpcli.model.certificate import Witness
 
-ROOM = 4e-8
+RESERVE = 4e-8
 """The share of a linear limit that is left unused where there is room: ample for a checker's rounding."""
 
 TIGHT = 1 + 1e-10
@@ -40,7 +40,7 @@ class Limits:
     def rows(self) -> LinearRows:
         return LinearRows(self._problem)
 
-    def met_by(self, point: Point, margin: float, pulse: Callable[[], None]) -> Point | None:
+    def met_by(self, point: Point, margin: float, tick: Callable[[], None]) -> Point | None:
         """Return a point like `point` whose load is at most 1, or failing that `TIGHT`, if one is near."""
         if not point.load < NEAR:
             return None
@@ -49,12 +49,12 @@ class Limits:
         self._passed_over += 1
         due = point.load - 1 <= RETRY_AT * (self._failed_at - 1) or self._passed_over > MOST_PASSED_OVER
         if due and any(block.limit and is_linear(block) for block in self._problem.packing):
-            rooms = [0.0] if self.rows.has_equalities else [ROOM, 0.0]
+            reserves = [0.0] if self.rows.has_equalities else [RESERVE, 0.0]
             if all(block.is_rows for block in self._problem.blocks):
                 # An LP's point has many zeros. Its support may lack the room that the problem has.
-                rooms = rooms[:1]
-            for room in rooms:
-                if (found := self._projected(point, room, margin, pulse)) and found.load <= TIGHT:
+                reserves = reserves[:1]
+            for reserve in reserves:
+                if (found := self._projected(point, reserve, margin, tick)) and found.load <= TIGHT:
                     self._failed_at = math.inf
                     return found
             self._failed_at, self._passed_over = max(point.load, TIGHT), 0
@@ -76,21 +76,23 @@ class Limits:
                 covering.append(part * (block.inner(part) @ unlimited <= 0))
         return Witness(packing, tuple(covering))
 
-    def _projected(self, point: Point, room: float, margin: float, pulse: Callable[[], None]) -> Point | None:
+    def _projected(
+        self, point: Point, reserve: float, margin: float, tick: Callable[[], None]
+    ) -> Point | None:
         """Project onto the linear rows. If that uncovers a matrix block, raise x and project again."""
-        split, pencils = len(self._problem.packing), self._backends.pencils(pulse)
-        scale = 1.0 if point.tops is None else max(point.tops[split:])
+        split, pencils = len(self._problem.packing), self._backends.pencils(tick)
+        scale = 1.0 if point.eigenvalues is None else max(point.eigenvalues[split:])
         rise, before = 0.0, None
         for _ in range(MOST_ROUNDS):
-            if (x := self.rows.project(point.x * scale * math.exp(rise), room, pulse)) is None:
+            if (x := self.rows.project(point.x * scale * math.exp(rise), reserve, tick)) is None:
                 return None
-            tops = tops_at(pencils[split:], x, [1.5] * len(pencils))
-            pairs = zip(pencils[split:], tops, strict=True)
+            eigenvalues = eigenvalues_at(pencils[split:], x, [1.5] * len(pencils))
+            pairs = zip(pencils[split:], eigenvalues, strict=True)
             wanted = [top * (1 + 2 * margin * p.least_margin) for p, top in pairs if not is_linear(p.block)]
             shortfall = math.log(max([*wanted, 1e-300]))
             if shortfall <= 0.8 * margin:
-                guesses = [1.5 * scale * top for top in point.tops or ()]
-                return Point.of(self._problem, x, tops_at(pencils[:split], x, guesses) + tops)
+                guesses = [1.5 * scale * top for top in point.eigenvalues or ()]
+                return Point.of(self._problem, x, eigenvalues_at(pencils[:split], x, guesses) + eigenvalues)
             slope = 1.0 if before is None else (before[1] - shortfall) / (rise - before[0])
             if not (slope > LEAST_SLOPE and shortfall < math.inf):
                 return None

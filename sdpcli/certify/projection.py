@@ -51,10 +51,10 @@ class LinearRows:
         sums = abs(self._matrix).sum(axis=0)
         self._weights = np.where(sums > 0, sums, 1.0)
 
-    def project(self, x: Array, room: float, pulse: Callable[[], None]) -> Array | None:
-        """Return a point near x that covers, and leaves the share `room` of each limit. None on failure."""
-        matrix, weights, caps = self._matrix, self._weights, self.caps * (1 - room)
-        bounds, ceilings = np.where(self._limits, room - 1, 1.0), np.log(caps / x)
+    def project(self, x: Array, reserve: float, tick: Callable[[], None]) -> Array | None:
+        """Return a point near x that covers and leaves the share `reserve` of each limit, or None."""
+        matrix, weights, caps = self._matrix, self._weights, self.caps * (1 - reserve)
+        bounds, ceilings = np.where(self._limits, reserve - 1, 1.0), np.log(caps / x)
 
         def evaluate(multipliers: Array) -> tuple[Array, Array, float, float]:
             """Return the point, its slacks, its error in the optimality conditions, and the dual's value."""
@@ -70,9 +70,9 @@ class LinearRows:
         moved, slacks, error, value = evaluate(multipliers)
         record, idle = error, 0
         for _ in range(MOST_STEPS):
-            if slacks.min(initial=0.0) >= -TOLERANCE and error <= max(TOLERANCE, room):
+            if slacks.min(initial=0.0) >= -TOLERANCE and error <= max(TOLERANCE, reserve):
                 return moved
-            pulse()
+            tick()
             binding, step = np.flatnonzero((slacks < 0) | (multipliers > 0)), np.zeros(len(bounds))
             step[binding] = _newton(matrix[binding], moved / weights, moved < caps, slacks[binding])
             for halvings in range(MOST_HALVINGS):

@@ -29,7 +29,7 @@ class Budgets:
     def costs(self, y: Array) -> Array:
         return self.rows[0] * y[0] if self._is_one_row else y @ self.rows
 
-    def worths(self, prices: Array, y: Array) -> Array:
+    def price_ratios(self, prices: Array, y: Array) -> Array:
         """Return each variable's price over its cost."""
         costs = self.costs(y)
         return np.divide(prices, np.maximum(costs, 1e-300, out=costs), out=costs)
@@ -46,23 +46,23 @@ class Budgets:
 
     def bound(self, prices: Array, y: Array) -> tuple[float, float]:
         """Return the least of t sum(y) + sum caps (prices - t G'y)+ over t, which bounds prices'x; and t."""
-        worths = self.worths(prices, y)
+        price_ratios = self.price_ratios(prices, y)
         if self.caps is None:
-            return float((level := worths.max()) * y.sum()), float(level)
+            return float((level := price_ratios.max()) * y.sum()), float(level)
         # As in a knapsack, t is the worth at which the best variables, each at its cap, use up the budget.
         costs = self.costs(y)
         budget = float(y.sum())
         count = 256
         while True:
-            best = highest(worths, count)
-            best = best[(-worths[best]).argsort()]
+            best = highest(price_ratios, count)
+            best = best[(-price_ratios[best]).argsort()]
             each = costs[best]
             spent = np.where(each > 0, self.caps[best] * each, 0.0).cumsum()
-            if spent[-1] > budget or count >= len(worths):
+            if spent[-1] > budget or count >= len(price_ratios):
                 break
             count = math.ceil(count * min(1.5 * budget / spent[-1] + 1, 16)) if spent[-1] else 16 * count
         last = int(spent.searchsorted(budget, "right"))
-        level = float(worths[best[last]]) if last < len(best) else 0.0
+        level = float(price_ratios[best[last]]) if last < len(best) else 0.0
         above = best[:last]
         return float(level * budget + self.caps[above] @ (prices[above] - level * costs[above])), level
 

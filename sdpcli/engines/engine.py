@@ -73,7 +73,7 @@ class Engine(Stage):
             search.confirm_all(seconds=math.inf)
             if search.is_over:
                 return
-            search.pulse()
+            search.tick()
         search.clock.engine = self.name
         search.endings[self.name] = self.run().value
         search.try_to_finish()

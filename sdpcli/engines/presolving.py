@@ -51,7 +51,7 @@ class Presolve(Stage):
         if not kernels.are_compiled() and any(block.size >= LARGE_ROWS for block in given.blocks):
             _warn_of_plain_kernels()
         require_memory(given.nbytes + _least_memory(given), "this solve")
-        presolved = presolve(given, search.rng, search.pulse if search.earlier is None else lambda: None)
+        presolved = presolve(given, search.rng, search.tick if search.earlier is None else lambda: None)
         chain = presolved.chain
         if presolved.uncovered is not None:
             search.clock.engine = "presolve"

@@ -36,15 +36,15 @@ class Columns:
         """Return the members' `x`, with zeros for the others."""
         return x if self.active is None else scattered(x, self.active, self.count)
 
-    def entering(self, worths: Array, above: float, most: int, among: Array | None = None) -> Array:
+    def entering(self, price_ratios: Array, above: float, most: int, among: Array | None = None) -> Array:
         """Return up to `most` columns outside the set, the best of those that are worth more than `above`.
 
-        `worths` are those of all columns, or of the sorted `among`, which must include the members.
+        `price_ratios` are those of all columns, or of the sorted `among`, which must include the members.
         """
-        pays = worths > above
+        pays = price_ratios > above
         pays[self.members if among is None else np.searchsorted(among, self.members)] = False
         paying = np.flatnonzero(pays)
-        best = paying[highest(worths[paying], most)]
+        best = paying[highest(price_ratios[paying], most)]
         return best if among is None else among[best]
 
     def returned(self, times: int) -> Array:

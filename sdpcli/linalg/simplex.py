@@ -56,11 +56,11 @@ class Vertex:
 
 
 def solve_lp(
-    program: LinearProgram, merit: Array | None = None, pulse: Callable[[], None] = lambda: None
+    program: LinearProgram, merit: Array | None = None, tick: Callable[[], None] = lambda: None
 ) -> Vertex:
     """Return an optimal vertex that meets inequalities exactly where it can, and other rows to rounding.
 
-    The columns of greatest `merit` are tried first; without it, all are. `pulse` may raise to end the solve.
+    The columns of greatest `merit` are tried first; without it, all are. `tick` may raise to end the solve.
     """
     rows, columns = _equilibration(sp.csr_array(program.matrix))
     costs = program.costs * columns
@@ -73,7 +73,7 @@ def solve_lp(
         program.lower / columns,
         program.upper / columns,
     )
-    vertex = _Sifting(scaled, merit, pulse).solve()
+    vertex = _Sifting(scaled, merit, tick).solve()
     return Vertex(vertex.outcome, vertex.x * columns, vertex.duals * rows * unit)
 
 
@@ -83,11 +83,11 @@ class _Sifting:
     Its variables are (x - `origin`) * `zoom`. A column numbered -1 is a row's violation, in the first phase.
     """
 
-    def __init__(self, program: LinearProgram, merit: Array | None, pulse: Callable[[], None]) -> None:
+    def __init__(self, program: LinearProgram, merit: Array | None, tick: Callable[[], None]) -> None:
         import highspy
 
         self.program = program
-        self.pulse = pulse
+        self.tick = tick
         self.statuses = highspy.HighsModelStatus
         self.highs = highspy.Highs()
         self.columns = np.empty(0, int)
@@ -149,11 +149,11 @@ class _Sifting:
         return vertex
 
     def _run(self) -> Vertex:
-        """Run in stretches that double, so that `pulse` is heard."""
+        """Run in stretches that double, so that `tick` is heard."""
         stretch = 500
         status = self.statuses.kIterationLimit
         while status == self.statuses.kIterationLimit and stretch < 2**24:
-            self.pulse()
+            self.tick()
             self.highs.setOptionValue("simplex_iteration_limit", stretch := 2 * stretch)
             self.highs.run()
             status = self.highs.getModelStatus()

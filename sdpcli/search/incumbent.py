@@ -106,7 +106,7 @@ class Incumbent:
     def step(self, count: int = 1, engine: str | None = None) -> None:
         """Count the iterations of an engine that works on a program. Raise `Stopped` at a limit."""
         clock, bracket, found = self.clock, self.brackets[self._level], self._of_blocks
-        clock.pulse()
+        clock.tick()
         clock.require_iterations()
         clock.iterations += count
         clock.engine = engine or clock.engine

@@ -4,7 +4,7 @@ import numpy as np
 
 from sdpcli.base.arrays import Array
 from sdpcli.base.errors import InputError
-from sdpcli.certify.claims import Point, tops_at
+from sdpcli.certify.claims import Point, eigenvalues_at
 from sdpcli.certify.conic.duals import Dual
 from sdpcli.certify.start import relative_traces, starting_point
 from sdpcli.model.blocks import Block
@@ -54,7 +54,7 @@ def resume(search: Search, start: Solution) -> None:
     x = search.chain.push_x(np.where(np.isfinite(x) & (x > 0), x, 0.0))
     if not x.any():
         return
-    search.offer_point(Point.of(problem, x, tops_at(search.backends.pencils(lambda: None), x)))
+    search.offer_point(Point.of(problem, x, eigenvalues_at(search.backends.pencils(lambda: None), x)))
     # Multiplicative steps cannot revive a zero, so a little of the usual start is mixed in.
     search.start = x + 1e-2 * float(x @ relative_traces(problem.packing)) * starting_point(problem)
 

@@ -55,7 +55,7 @@ class Search:
         self.given = given
         self.settings = settings
         self.clock = clock or Clock(settings)
-        self.pulse = self.clock.pulse
+        self.tick = self.clock.tick
         self.rng = np.random.default_rng(settings.seed)
         self.claims = Claims()
         self._report = report
@@ -101,7 +101,7 @@ class Search:
         return max(LEAST_MARGIN, MARGIN_SHARE * self._eps)
 
     @property
-    def aim(self) -> float:
+    def target_gap(self) -> float:
         """The relative gap between estimates at which the claims will be within eps."""
         return max(self._eps - 3.3 * self.margin * (1 + self._eps), self._eps / 2)
 
@@ -121,7 +121,7 @@ class Search:
         return self.reason is not None or self.status != "stopped"
 
     def offer_point(self, point: Point, *, confirmed: bool = False) -> None:
-        """Offer a point with estimates of its bounds. Without `tops`, it must cover if it nears a limit.
+        """Offer a point with estimated bounds. Without `eigenvalues`, it must cover if it nears a limit.
 
         A `confirmed` point covers as it is, and its bounds hold with the margins that a checker needs.
         """
@@ -129,7 +129,7 @@ class Search:
         if confirmed:
             self._claim_point(point)
         elif point.upper < self.upper * max(point.load, 1.0):
-            met = self.limits.met_by(point, self.margin, self.pulse)
+            met = self.limits.met_by(point, self.margin, self.tick)
             if met is not None and (upper := met.upper * (1 + self.surcharge)) < self.upper:
                 self.best_point, self.upper, self._point_pending = met, upper, True
                 if (
@@ -153,7 +153,7 @@ class Search:
         upper = self.upper * self._unit * (1 + 2.1 * self.margin * self._point_pending)
         status = status_of(self.settings, self._objective, lower, upper)
         if status in ("optimal", "feasible"):
-            self._confirm_point(self.margin, self.pulse)
+            self._confirm_point(self.margin, self.tick)
         if status in ("optimal", "infeasible"):
             self._confirm_witness()
         return self.reason is not None or (status != "stopped" and self.status != "stopped")
@@ -163,7 +163,7 @@ class Search:
         self.clock.iterations += count
         self.report(stage, fraction)
         self.clock.require_iterations()
-        self.pulse()
+        self.tick()
 
     def report(self, stage: str, fraction: float | None = None) -> None:
         if self._report is not None:
@@ -176,17 +176,17 @@ class Search:
         self._confirm_witness()
         deadline = self.clock.seconds + seconds * (1 if self.claims.point else FIRST_POINT)
 
-        def pulse() -> None:
+        def tick() -> None:
             if stoppable:
-                self.pulse()
+                self.tick()
             if self.clock.seconds > deadline:
                 raise Stopped
 
         surcharge = self.surcharge
         with suppress(Stopped):
-            self._confirm_point(self._margin_in_haste(), pulse)
+            self._confirm_point(self._margin_in_haste(), tick)
             for point in reversed(self._fallbacks):
-                self._fall_back_on(point, pulse)
+                self._fall_back_on(point, tick)
             self._fallbacks = deque(maxlen=FALLBACKS)
         self.surcharge = surcharge
 
@@ -213,21 +213,23 @@ class Search:
         gap = self.upper / self.lower - 1 if self.lower > 0 else math.inf
         return max(self.margin, MARGIN_SHARE * min(gap, 1.0))
 
-    def _fall_back_on(self, earlier: Point, pulse: Callable[[], None]) -> None:
+    def _fall_back_on(self, earlier: Point, tick: Callable[[], None]) -> None:
         """Confirm an earlier offer, if that promises more than what is claimed."""
         margin = self._margin_in_haste()
         promising = earlier is not self.best_point and earlier.upper * (1 + 3 * margin) < self.upper
-        if promising and (point := confirm_point(self.backends, earlier, margin, pulse)) is not None:
+        if promising and (point := confirm_point(self.backends, earlier, margin, tick)) is not None:
             self._claim_point(point)
 
-    def _confirm_point(self, margin: float, pulse: Callable[[], None]) -> None:
+    def _confirm_point(self, margin: float, tick: Callable[[], None]) -> None:
         if not self._point_pending or (offered := self.best_point) is None:
             return
-        point = confirm_point(self.backends, offered, margin, pulse)
+        point = confirm_point(self.backends, offered, margin, tick)
         self._point_pending = False
         if point is not None:
             if offered.upper > 0:
-                self.surcharge = min(max(point.upper / offered.upper - 1 - 2.1 * margin, 0.0), self.aim / 2)
+                self.surcharge = min(
+                    max(point.upper / offered.upper - 1 - 2.1 * margin, 0.0), self.target_gap / 2
+                )
             self._claim_point(point)
         self.upper = self.claims.upper / self._unit
 

@@ -40,7 +40,7 @@ class Clock:
         if self.remaining_iterations <= 0:
             raise Stopped(f"the limit of {self._settings.max_iterations} iterations was reached")
 
-    def pulse(self) -> None:
+    def tick(self) -> None:
         """Raise `Stopped` on a signal or at the time limit."""
         if self._cancel is not None and self._cancel.is_set():
             raise Stopped("the solve was interrupted")

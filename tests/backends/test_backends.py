@@ -57,8 +57,8 @@ def loaded(block, backend, covering):
 @pytest.mark.parametrize("covering", [False, True])
 def test_a_confirmed_top_is_above_the_top_and_close_to_it(block, backend, covering):
     pencil, _, top = loaded(block, backend, covering)
-    assert 0.5 * top < pencil.top() <= top * (1 + 1e-6)
-    assert top < pencil.confirmed_top(1e-4) < top * (1 + 3e-4 * pencil.least_margin)
+    assert 0.5 * top < pencil.largest_eigenvalue() <= top * (1 + 1e-6)
+    assert top < pencil.confirmed_eigenvalue(1e-4) < top * (1 + 3e-4 * pencil.least_margin)
 
 
 @pytest.mark.parametrize("covering", [False, True])
@@ -87,7 +87,7 @@ def test_a_graph_in_two_pieces_covers_at_no_scale(backend):
     block = FactoredBlock(sp.block_diag([cycle(9), cycle(8)], format="csr"), ignore=np.ones((1, 17)))
     pencil = choose(block, only=backend).pencil(block, True, np.random.default_rng(0))
     pencil.load(np.ones(17))
-    assert pencil.confirmed_top(1e-4) == math.inf
+    assert pencil.confirmed_eigenvalue(1e-4) == math.inf
 
 
 def test_rows():
@@ -97,7 +97,7 @@ def test_rows():
     )
     for pencil, top in ((packing, 3), (covering, 2)):
         pencil.load(np.ones(2))
-        assert (pencil.name, pencil.top()) == ("diagonal", top)
+        assert (pencil.name, pencil.largest_eigenvalue()) == ("diagonal", top)
 
 
 @pytest.mark.parametrize(

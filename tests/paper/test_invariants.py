@@ -32,8 +32,8 @@ class Trace:
         self.phi_values = np.linalg.eigvalsh(np.tensordot(self.x, self.packing, 1))
         self.psi_values = np.linalg.eigvalsh(self.psi)
         self.size, self.variables = max(self.packing.shape[1], self.covering.shape[1]), len(run.x)
-        tops = np.linalg.eigvalsh(self.covering)[:, -1] / np.linalg.eigvalsh(self.packing)[:, -1]
-        self.width = max(tops.max(), 1.0)
+        eigenvalues = np.linalg.eigvalsh(self.covering)[:, -1] / np.linalg.eigvalsh(self.packing)[:, -1]
+        self.width = max(eigenvalues.max(), 1.0)
 
     def potential(self, packing_weight):
         return packing_weight * logsumexp(self.phi_values, axis=1) + logsumexp(-self.psi_values, axis=1)

@@ -108,13 +108,13 @@ def test_bisection_alone_closes_the_gap(monkeypatch):
     assert_brackets(planted(2), 1.0, eps=0.3)
 
 
-@pytest.mark.parametrize("aim", [1e-4, 0.05, 0.9])
+@pytest.mark.parametrize("target_gap", [1e-4, 0.05, 0.9])
 @pytest.mark.parametrize("width", [1.01, 1.2, 2.0, 50.0])
-def test_lemma_a_1_either_ending_of_algorithm_1_answers_the_question(aim, width):
-    lower, upper = 3.0, 3.0 * (1 + aim) ** width
-    question = method.bisection(lower, upper, aim)
+def test_lemma_a_1_either_ending_of_algorithm_1_answers_the_question(target_gap, width):
+    lower, upper = 3.0, 3.0 * (1 + target_gap) ** width
+    question = method.bisection(lower, upper, target_gap)
     enough_lower, enough_upper = question.enough
-    assert min(math.log1p(aim) / 9, 1 / 20) <= question.eps <= 1 / 20
+    assert min(math.log1p(target_gap) / 9, 1 / 20) <= question.eps <= 1 / 20
     assert lower < enough_lower < (1 - question.eps / 2) * question.mu
     assert (1 + 3 * question.eps) * question.mu <= enough_upper < upper
 

@@ -36,7 +36,7 @@ def solved(instance, optimum=None, eps=0.01, engine=None, **options):
 def watch_precision(monkeypatch, pencil, is_single):
     """Return the set that gathers, for each factorisation, whether it confirms and whether it `is_single`."""
     seen, confirming = set(), []
-    factor, confirmed_top = pencil.factor, pencil.confirmed_top
+    factor, confirmed_eigenvalue = pencil.factor, pencil.confirmed_eigenvalue
 
     def watched_factor(self, level):
         definite = factor(self, level)
@@ -45,17 +45,17 @@ def watch_precision(monkeypatch, pencil, is_single):
 
     def watched_top(self, *arguments):
         confirming.append(self)
-        return confirmed_top(self, *arguments)
+        return confirmed_eigenvalue(self, *arguments)
 
     monkeypatch.setattr(pencil, "factor", watched_factor)
-    monkeypatch.setattr(pencil, "confirmed_top", watched_top)
+    monkeypatch.setattr(pencil, "confirmed_eigenvalue", watched_top)
     return seen
 
 
 def proved_despite_low_tops(monkeypatch, instance, eps):
     """Let every estimate of a top fall short, so that only the test of definiteness keeps a claim true."""
-    exact = MatrixPencil.factored_top
-    monkeypatch.setattr(MatrixPencil, "factored_top", lambda self: exact(self) * (1 - eps / 10))
+    exact = MatrixPencil.factored_eigenvalue
+    monkeypatch.setattr(MatrixPencil, "factored_eigenvalue", lambda self: exact(self) * (1 - eps / 10))
     found = run(instance, MultiplierMethod, eps, max_iterations=100)
     assert proved(checked(instance), found, found.status).upper < np.inf
 

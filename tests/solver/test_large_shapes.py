@@ -55,7 +55,7 @@ def test_tiles_find_the_top(covering):
     pencil, x = choose(block).pencil(block, covering, np.random.default_rng(0)), np.linspace(1, 2, 30)
     pencil.load(x)
     top = 1 / spectrum(block, x)[0] if covering else spectrum(block, x)[-1]
-    assert (pencil.name, pencil.top()) == ("tiled", pytest.approx(top))
+    assert (pencil.name, pencil.largest_eigenvalue()) == ("tiled", pytest.approx(top))
     assert pencil.is_clearly_definite(top * 1.0001) and not pencil.is_clearly_definite(top * (1 - 1e-9))
 
 

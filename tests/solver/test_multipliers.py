@@ -101,7 +101,7 @@ def scattered_tiles():
 
 @pytest.mark.parametrize("build", [lambda: capped(False), scattered_tiles], ids=["caps", "tiles"])
 def test_a_fitted_point_keeps_to_its_eigenvalues_and_is_better(build):
-    def tops(x):
+    def eigenvalues(x):
         values = [spectrum(block, x) for block in instance.blocks]
         return np.array([1 / v[0] if k >= split else v[-1] for k, v in enumerate(values)])
 
@@ -111,8 +111,11 @@ def test_a_fitted_point_keeps_to_its_eigenvalues_and_is_better(build):
     sides = SidePair(side_of(pencils[:split]), side_of(pencils[split:]))
     sides.each(lambda side: side.load(x, warm=False))
     fitted, bounds = sides.fitted(x)
-    assert (tops(fitted) <= np.array(bounds) * (1 + 1e-9)).all()
-    assert max(bounds[:split]) * max(bounds[split:]) < 0.7 * tops(x)[:split].max() * tops(x)[split:].max()
+    assert (eigenvalues(fitted) <= np.array(bounds) * (1 + 1e-9)).all()
+    assert (
+        max(bounds[:split]) * max(bounds[split:])
+        < 0.7 * eigenvalues(x)[:split].max() * eigenvalues(x)[split:].max()
+    )
 
 
 def test_every_back_end_multiplies_by_a_sum_and_keeps_its_point():
@@ -156,7 +159,9 @@ def test_the_iterative_top_sees_a_weak_vertex_beside_soft_directions():
     x[block.vectors[:, [17]].nonzero()[0]] = 0.03
     pencil.load(x)
     top = 1 / spectrum(block, x)[0]
-    assert [pencil.top(guess * top) for guess in (0.3, 3, 30)] == pytest.approx([top] * 3, rel=0.01)
+    assert [pencil.largest_eigenvalue(guess * top) for guess in (0.3, 3, 30)] == pytest.approx(
+        [top] * 3, rel=0.01
+    )
 
 
 def test_over_relaxation_takes_fewer_steps_on_a_ring():

@@ -45,12 +45,12 @@ class MeanPencil(Pencil):
         except np.linalg.LinAlgError:
             self._sum = None
 
-    def top(self, guess: float | None = None) -> float:
+    def largest_eigenvalue(self, guess: float | None = None) -> float:
         return 1 / self._sum.at.value if self._sum is not None and self._sum.at.value > 0 else math.inf
 
-    def confirmed_top(self, margin: float, guess: float | None = None) -> float:
+    def confirmed_eigenvalue(self, margin: float, guess: float | None = None) -> float:
         """A checker's rounding grows with the condition number. With vectors, it grows only as the root."""
-        if self._sum is None or (top := self.top()) == math.inf:
+        if self._sum is None or (top := self.largest_eigenvalue()) == math.inf:
             return math.inf
         part = self._sum.part
         x = self._sum.x

@@ -123,12 +123,12 @@ class Conic:
             if whole or last is None:
                 return
             yield last
-            entering = working.entering(np.where(movable, self._worth(last), 0.0), 0.0, batch)
+            entering = working.entering(np.where(movable, self._price_ratios(last), 0.0), 0.0, batch)
             if not len(entering) or len(working.members) >= MOST_VARIABLES:
                 return
             working.renew(entering)
 
-    def _worth(self, candidate: Candidate) -> Array:
+    def _price_ratios(self, candidate: Candidate) -> Array:
         """Return each variable's negative reduced cost, relative to its terms."""
         lp = self.lp
         gain = lp.matrix.T @ candidate.duals - lp.costs

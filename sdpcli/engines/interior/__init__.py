@@ -14,7 +14,7 @@ from sdpcli.backends.pencil import Pencil
 from sdpcli.backends.tiled import tiling
 from sdpcli.base.arrays import Array
 from sdpcli.certify.bounds import Masses, least_ratio, prices, witness_bound
-from sdpcli.certify.claims import Point, tops_at
+from sdpcli.certify.claims import Point, eigenvalues_at
 from sdpcli.certify.start import relative_traces, starting_point
 from sdpcli.engines.engine import Ending, Engine
 from sdpcli.engines.interior.cones import matrix_cost
@@ -89,8 +89,10 @@ class InteriorPoint(Engine):
                 search.offer_witness(witness, Masses.of(problem, witness).bound(least_ratio(packs, covers)))
                 if search.try_to_finish():
                     return Ending.FINISHED
-                worths = covers / packs
-                entering = working.entering(worths, worths[chosen].max(), max(size, len(chosen)) // 2)
+                price_ratios = covers / packs
+                entering = working.entering(
+                    price_ratios, price_ratios[chosen].max(), max(size, len(chosen)) // 2
+                )
                 if not len(entering):
                     return Ending.ROUNDING
             working.renew(entering)
@@ -115,26 +117,26 @@ class InteriorPoint(Engine):
         ]
 
         def offer(x: Array, levels: list[float | None] | None = None, most_load: float = 1.0) -> Point:
-            point = Point.of(part, working.everywhere(x), tops_at(pencils, x, levels))
+            point = Point.of(part, working.everywhere(x), eigenvalues_at(pencils, x, levels))
             if point.load <= most_load:
                 search.offer_point(point)
             return point
 
         for safe in (False, True):
-            tops = offer(x := starting_point(part, safe=safe)).tops or ()
-            if 0 < (scale := 2 * max(tops[split:])) < math.inf:
+            eigenvalues = offer(x := starting_point(part, safe=safe)).eigenvalues or ()
+            if 0 < (scale := 2 * max(eigenvalues[split:])) < math.inf:
                 break
         else:
             return None
         best = None
         lower = 0.0
         try:
-            path = CentralPath(part, scale * x, [scale * top for top in tops[:split]])
+            path = CentralPath(part, scale * x, [scale * top for top in eigenvalues[:split]])
         except np.linalg.LinAlgError:
             return None
         for iterate in path:
             levels = [ABOVE if p.covering else None if p.block.limit else ABOVE * iterate.mu for p in pencils]
-            offer(iterate.x, levels, math.inf if iterate.gap < MEND_BELOW * search.aim else 1.0)
+            offer(iterate.x, levels, math.inf if iterate.gap < MEND_BELOW * search.target_gap else 1.0)
             if (bound := witness_bound(part, iterate.witness)) > lower:
                 best = iterate.witness
                 lower = bound
@@ -143,6 +145,6 @@ class InteriorPoint(Engine):
             search.step(stage=self.name)
             if search.try_to_finish():
                 break
-            if not whole and search.upper <= lower * (1 + CLOSED_BELOW * search.aim):
+            if not whole and search.upper <= lower * (1 + CLOSED_BELOW * search.target_gap):
                 break
         return best

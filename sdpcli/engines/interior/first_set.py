@@ -65,10 +65,10 @@ def first_set(
 def _step(design: Design, prices: Array, count: int, mean: Mean, rng: np.random.Generator) -> Design:
     """Take a multiplicative step, and keep about `count` variables, or more if those lose too much."""
     budgets = design.budgets
-    worths = np.maximum(prices, 0) / budgets.sizes
-    x = within(design.x * (worths / worths.max() + 1e-9) ** (1 / mean.degree), budgets)
+    price_ratios = np.maximum(prices, 0) / budgets.sizes
+    x = within(design.x * (price_ratios / price_ratios.max() + 1e-9) ** (1 / mean.degree), budgets)
     while count < len(x):
-        kept, weights = _sample(x * budgets.sizes, x * prices, worths, count, rng)
+        kept, weights = _sample(x * budgets.sizes, x * prices, price_ratios, count, rng)
         thinned = design.thinned(kept, x[kept] * weights, mean)
         if thinned is not None and thinned.at.value > design.at.value / 4:
             return thinned
@@ -84,10 +84,10 @@ def within(x: Array, budgets: Budgets) -> Array:
 
 
 def _sample(
-    spent: Array, gained: Array, worths: Array, count: int, rng: np.random.Generator
+    spent: Array, gained: Array, price_ratios: Array, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Return about `count` variables, half of them the worthiest, and weights that make up for the rest."""
     chances = np.minimum((np.maximum(gained, 0) / gained.sum() + spent / spent.sum()) * (count / 4), 1.0)
-    chances[highest(worths, count // 2)] = 1.0
+    chances[highest(price_ratios, count // 2)] = 1.0
     kept = np.flatnonzero(rng.random(len(chances)) < chances)
     return kept, 1 / chances[kept]

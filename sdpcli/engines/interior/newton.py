@@ -59,8 +59,8 @@ class _Run:
         self._budgets = self._rows.budgets
         # The harmonic mean guides the start of an E-optimal design.
         self._mean = mean_of(block) if block.has_mean else Harmonic(bound_root(block))
-        self._polishes = block.has_mean and not search.threshold and search.aim > tuning.POLISHED
-        self._aim = tuning.POLISHED if self._polishes else search.aim
+        self._polishes = block.has_mean and not search.threshold and search.target_gap > tuning.POLISHED
+        self._target_gap = tuning.POLISHED if self._polishes else search.target_gap
 
     def rounds(self) -> Ending:
         block = self._block
@@ -83,14 +83,14 @@ class _Run:
         for _ in range(tuning.MOST_ROUNDS):
             own = budgets.select(working.members)
             path = Round(block.select(working.members), self._mean, own, x, y, at.part, gap)
-            path.run(max(tuning.ROUND_SHARE * min(gap, 3), tuning.LAST_SHARE * self._aim), self._count)
+            path.run(max(tuning.ROUND_SHARE * min(gap, 3), tuning.LAST_SHARE * self._target_gap), self._count)
             x = path.weights
             y = path.y
             at = path.criterion.at
             load = own.load(x)
             if pool is not None:
                 gap = pool.price(at.part, y, load)
-            if pool is None or gap < max(self._aim, pool.until):
+            if pool is None or gap < max(self._target_gap, pool.until):
                 prices, gap = self._offer(working.everywhere(x), at, y, load)
                 if self._is_finished(gap):
                     return Ending.FINISHED
@@ -123,7 +123,7 @@ class _Run:
         return prices, max(total * load - 1, 1e-16)
 
     def _is_finished(self, gap: float) -> bool:
-        return (gap < self._aim or not self._polishes) and self._search.try_to_finish()
+        return (gap < self._target_gap or not self._polishes) and self._search.try_to_finish()
 
     def _count(self) -> None:
         self._search.step(1, Newton.name)

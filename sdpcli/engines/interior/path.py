@@ -255,15 +255,15 @@ class Iterate:
 class CentralPath(Path):
     """The path of an instance, with mu as the last variable.
 
-    `x` must cover strictly, and `tops` are those of its packing blocks. It need not keep to the
+    `x` must cover strictly, and `eigenvalues` are those of its packing blocks. It need not keep to the
     limits.
     """
 
-    def __init__(self, problem: PositiveSDP, x: Array, tops: list[float]) -> None:
+    def __init__(self, problem: PositiveSDP, x: Array, eigenvalues: list[float]) -> None:
         self._split = len(problem.packing)
         count = len(x)
         own = slice(count)
-        mu = 2 * max(top for top, block in zip(tops, problem.packing, strict=True) if not block.limit)
+        mu = 2 * max(top for top, block in zip(eigenvalues, problem.packing, strict=True) if not block.limit)
         slacks = [
             Slack(cone_of(b), own, -1.0, 1.0 * b.limit, None if b.limit else count) for b in problem.packing
         ]
@@ -272,7 +272,7 @@ class CentralPath(Path):
         super().__init__(np.r_[np.zeros(count), 1.0], slacks, np.r_[x, mu])
         for k, slack in enumerate(slacks):
             weight = slack.constant if slack.level is None else mu
-            slack.cone.start(x, slack.sign, max(weight, 2 * tops[k]) if k < self._split else weight)
+            slack.cone.start(x, slack.sign, max(weight, 2 * eigenvalues[k]) if k < self._split else weight)
         product = 1 / self._adjoint([cone.as_matrix(cone.point) for cone in self.cones])[-1]
         for cone in self.cones:
             cone.centre(product)

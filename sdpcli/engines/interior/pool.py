@@ -21,9 +21,9 @@ class Pool:
         count = min(count, tuning.MOST_POOL) + 2 * len(working.members)
         members = None
         if len(prices) > max(tuning.POOL_FROM, 3 * count):
-            worths = budgets.worths(prices, y)
-            worths[working.members] = math.inf
-            members = np.sort(highest(worths, count))
+            price_ratios = budgets.price_ratios(prices, y)
+            price_ratios[working.members] = math.inf
+            members = np.sort(highest(price_ratios, count))
         self._working = working
         self._members = members
         self._block = block if members is None else block.select(members)
@@ -43,14 +43,14 @@ class Pool:
         working = self._working
         places = working.members if self._members is None else np.searchsorted(self._members, working.members)
         prices = self._prices[places]
-        worths = self._budgets.worths(self._prices, y)
+        price_ratios = self._budgets.price_ratios(self._prices, y)
         _, level = self._budgets.select(places).bound(prices, y)
         level /= 1 + tuning.ROUND_SHARE * gap
         # On the central path, a variable that belongs has a larger share than the loss that it makes.
         shares = x * prices * (len(x) / (x @ prices))
-        stays = shares > np.minimum(tuning.LEAVING_SHARE, 1 - worths[places] / level)
+        stays = shares > np.minimum(tuning.LEAVING_SHARE, 1 - price_ratios[places] / level)
         stays |= working.returned(times=1)
         most = max(tuning.LEAST_ENTERING, self._block.size, int(tuning.ENTERING_SHARE * len(x)))
-        entering = working.entering(worths, level, most, self._members)
+        entering = working.entering(price_ratios, level, most, self._members)
         working.renew(entering, stays)
         return np.concatenate([x[stays], np.zeros(len(entering))])

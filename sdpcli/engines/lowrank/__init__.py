@@ -41,7 +41,7 @@ class LowRank(Engine):
         assert structure is not None
         form = build_form(structure, search.rng, partial(search.step, 0, "ordering"))
         # Diagonal dominance gives a first point, which is optimal for a bipartite graph.
-        offer_point(search, form, form.strength * (1 + SPARE * search.aim))
+        offer_point(search, form, form.strength * (1 + SPARE * search.target_gap))
         if len(form.rows):
             return Run(search, form).finish()
         offer_witness(search, form, np.zeros((0, 1)))

@@ -114,9 +114,9 @@ class Run:
     def _target_gap(self, lower: float) -> float:
         """Return the gap above `lower` that answers the question. A high threshold leaves more than eps."""
         search = self._search
-        target_gap = search.aim if self._eps == search.settings.eps else self._eps * (1 - MARGINS)
+        target_gap = search.target_gap if self._eps == search.settings.eps else self._eps * (1 - MARGINS)
         if 0 < lower < search.threshold:
-            return max(target_gap, min(search.threshold / lower * (1 + search.aim) - 1, 1.0))
+            return max(target_gap, min(search.threshold / lower * (1 + search.target_gap) - 1, 1.0))
         return target_gap
 
     def _decisive_lower(self) -> float:

@@ -54,7 +54,7 @@ class Budget:
             for k in np.flatnonzero(tight)
         )
         sensitivity = mass / (masses.objective * self.value)
-        share = tuning.INSIDE * max(search.aim, min(gap, 0.1)) / max(sensitivity, 1.0)
+        share = tuning.INSIDE * max(search.target_gap, min(gap, 0.1)) / max(sensitivity, 1.0)
         raised = self.value * (1 + share * sensitivity)
         budgets = ((1 + share * tight) * [raised if block.limit else 1.0 for block in blocks]).tolist()
         self._sides.packing.budgets = budgets[:split]

@@ -27,7 +27,9 @@ class LowerBounds:
         self._working = working
         self._caps = caps
         self._repairs = not search.problem.has_limits and not caps.places
-        self._repairs_the_worst = self._repairs and search.aim > tuning.FINE_GAP  # until it is seen not to
+        self._repairs_the_worst = (
+            self._repairs and search.target_gap > tuning.FINE_GAP
+        )  # until it is seen not to
         self.kept = 1.0 if search.problem.has_limits and not caps.places else tuning.FIRST_KEPT
         self._witnesses = Witnesses()
         self._repaired_at = 0
@@ -45,8 +47,8 @@ class LowerBounds:
             hoped = self.kept * residual
             hoped += log_ratio(search.upper, shown)
             overdue = search.clock.iterations - self._repaired_at > tuning.REPAIR_EVERY and residual < 1
-            wanted = max(search.aim, 0.8 * gap) if overdue else search.aim
-            if gap > tuning.REPAIR_TARGET * search.aim and hoped < wanted:
+            wanted = max(search.target_gap, 0.8 * gap) if overdue else search.target_gap
+            if gap > tuning.REPAIR_TARGET * search.target_gap and hoped < wanted:
                 self._learn(self._repair(state, masses, shown, whole), residual)
         return self.kept * residual
 
@@ -87,10 +89,10 @@ class LowerBounds:
         search = self._search
         best = None
         losses = [residual]
-        allowed = log_ratio(shown * (1 + tuning.REPAIR_TARGET * search.aim), search.upper)
+        allowed = log_ratio(shown * (1 + tuning.REPAIR_TARGET * search.target_gap), search.upper)
         self._repaired_at = search.clock.iterations
         for witness, prices in repaired(self._pencils, state.x, state.witness, masses):
-            search.pulse()
+            search.tick()
             found = Masses.of(search.problem, witness)
             loss = log_ratio(shown, found.bound(least_ratio(*prices)))
             if loss < losses[-1]:

@@ -80,7 +80,7 @@ class MatrixPenalty(Penalty):
         return dot(part, self.multiplier)
 
     def largest_eigenvalue(self) -> float:
-        return self.pencil.factored_top()
+        return self.pencil.factored_eigenvalue()
 
     def sharpen(self) -> float:
         self.multiplier = self.pencil.times_larger(self.part)
@@ -212,7 +212,7 @@ class RowsPenalty(Penalty):
         return float(self.weights @ (self._inverse * (1 + beyond + beyond**2)))
 
     def largest_eigenvalue(self) -> float:
-        return self.pencil.top()
+        return self.pencil.largest_eigenvalue()
 
     def sharpen(self) -> float:
         larger = self._level * self.pencil.loads if self.pencil.covering else 1.0

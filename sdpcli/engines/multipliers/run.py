@@ -27,7 +27,7 @@ class Run:
         self.search = search
         self.problem = problem = search.problem
         self.schedule = Schedule()
-        self.pencils = search.backends.pencils(search.pulse)
+        self.pencils = search.backends.pencils(search.tick)
         for pencil in self.pencils:
             pencil.rounding = tuning.ROUNDING / 100
         self.working = Screen(problem, self.pencils)
@@ -75,7 +75,7 @@ class Run:
     def _expect_margins(self) -> None:
         """Tell the search what confirming a point will add, where a back end needs a wider margin."""
         search = self.search
-        checking = search.backends.pencils(search.pulse, confirming=True)
+        checking = search.backends.pencils(search.tick, confirming=True)
         split = len(self.problem.packing)
         margins = sum(max(p.least_margin for p in side) - 1 for side in (checking[:split], checking[split:]))
         search.surcharge = max(search.surcharge, margins * search.margin)
@@ -114,7 +114,7 @@ class Run:
             self._take_hessian(state)
 
     def _take_hessian(self, state: State) -> None:
-        self.search.pulse()
+        self.search.tick()
         self.work += self._hessian_cost
         self.descent.take_hessian(state)
 
@@ -174,7 +174,7 @@ class Run:
 
     def _adapt(self, gaps: Gaps, taken: int) -> None:
         """Fit the next stage, the back ends' accuracy and the sketches to the gaps that are left."""
-        target_gap = self.search.aim
+        target_gap = self.search.target_gap
         self.schedule.advance(gaps, target_gap, taken)
         for pencil in self.pencils:
             pencil.accuracy = min(tuning.ACCURACY * max(gaps.best, target_gap), tuning.ROUGHEST)

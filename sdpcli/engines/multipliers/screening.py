@@ -62,15 +62,15 @@ class Screen(WorkingSet):
         packs, covers = prices
         x = state.x
         active = self.members
-        worth = covers / np.maximum(packs, 1e-300)
-        worth *= state.balance
-        stays = worth[active] > (
+        price_ratio = covers / np.maximum(packs, 1e-300)
+        price_ratio *= state.balance
+        stays = price_ratio[active] > (
             1 / (tuning.LEAVING_COST + min(2 * gap, tuning.WIDEST_DOUBT)) if dropping else -np.inf
         )
         stays |= leverage > tuning.HELD_LEVERAGE
         stays |= self.returned(times=2)
         kept = np.flatnonzero(stays)
-        entering = self.entering(worth, tuning.ENTERING_WORTH, len(kept) // 2 + 20)
+        entering = self.entering(price_ratio, tuning.ENTERING_RATIO, len(kept) // 2 + 20)
         size = len(kept) + len(entering)
         if not len(entering) and (
             len(kept) > tuning.KEEP_ALL * len(x) or (self.active is None and size > self._most)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdpcli.backends.pencil import MatrixPencil, Pencil, RowsPencil
 from sdpcli.base.arrays import Array, row_chunks
-from sdpcli.certify.claims import tops_at
+from sdpcli.certify.claims import eigenvalues_at
 from sdpcli.engines.multipliers.penalties import MatrixPenalty, Penalty, RowsPenalty
 from sdpcli.engines.multipliers.schedule import Schedule
 from sdpcli.engines.multipliers.tuning import FAINT, PARALLEL_NANOSECONDS
@@ -60,7 +60,7 @@ class Side:
     def load(self, x: Array, *, warm: bool) -> None:
         """Move to x and estimate the eigenvalues, with no factorisation in hand."""
         guesses = [1.2 * value for value in self.eigenvalues] if warm else None
-        self.eigenvalues = list(tops_at(self.pencils, x, guesses))
+        self.eigenvalues = list(eigenvalues_at(self.pencils, x, guesses))
 
     def measure(self) -> None:
         """Estimate the eigenvalues at the last evaluation."""

@@ -117,7 +117,7 @@ class Decision:
         eps = self.search.settings.eps
         if search.threshold:
             return (1 - eps) * search.threshold, (1 + eps) * search.threshold
-        return search.upper / (1 + search.aim), search.lower * (1 + search.aim)
+        return search.upper / (1 + search.target_gap), search.lower * (1 + search.target_gap)
 
     def _offer_witness(self, summed: bool) -> None:
         packing = _spread(self.run.packing.parts(summed), UNIFORM_SHARE * self.question.eps)

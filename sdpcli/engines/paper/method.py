@@ -74,17 +74,19 @@ def _optimize(problem: PositiveSDP, search: Search) -> None:
         if failures == MOST_RETRIES:
             search.reason = GIVEN_UP
             return
-        if form.raised_by > 5 * SLACK * search.aim * search.upper:  # the objective asks for more than eps
-            form = reduce(SLACK * search.aim, search.lower)
+        if (
+            form.raised_by > 5 * SLACK * search.target_gap * search.upper
+        ):  # the objective asks for more than eps
+            form = reduce(SLACK * search.target_gap, search.lower)
         lower = search.lower
         upper = search.upper
-        if upper <= COARSE_BRACKET * lower and overshoot >= search.aim:
+        if upper <= COARSE_BRACKET * lower and overshoot >= search.target_gap:
             # x grows at a rate of about 1 - mu* / mu, so a guess inside a narrow bracket is very slow. A run
             # above the bracket is quick, and its certificates are mostly far better than its guess.
-            question = Question(upper * (1 + overshoot), min(search.aim, LARGEST_EPS))
+            question = Question(upper * (1 + overshoot), min(search.target_gap, LARGEST_EPS))
             overshoot /= 2
         else:
-            question = bisection(lower or first_lower, upper, search.aim, caution=2**failures)
+            question = bisection(lower or first_lower, upper, search.target_gap, caution=2**failures)
         decision = Decision(problem, form, question, search)
         decisions = decisions + 1
         search.clock.engine = f"Lemma A.1, run {decisions} of Algorithm 1, {decision.describe()}"

@@ -37,8 +37,8 @@ class Offers:
         program = part.program
         if iterations < self._repair_due:
             return
-        target_gap = search.aim
-        point = points.repaired_point(program, at, target_gap, search.pulse)
+        target_gap = search.target_gap
+        point = points.repaired_point(program, at, target_gap, search.tick)
         search.step(0, STAGE)
         dual = witnesses.repaired_witness(program, at)
         allowed = point.load <= 1 + target_gap

@@ -47,7 +47,7 @@ def measure(program: StackedLP, x: Array) -> Point:
 
 def offer(translation: Translation, point: Point, search: Search) -> None:
     """Claim a measured point if it keeps to the limits with a margin. If it nearly does, have it repaired."""
-    if point.upper < search.upper and point.load <= 1 + search.aim:
+    if point.upper < search.upper and point.load <= 1 + search.target_gap:
         safe = _with_margin(translation, point, search.margin)
         search.offer_point(safe if safe.load <= 1 else point, confirmed=safe.load <= 1)
 

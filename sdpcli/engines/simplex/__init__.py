@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from sdpcli.base.arrays import Array
 from sdpcli.certify.bounds import prices
-from sdpcli.certify.limits import ROOM
+from sdpcli.certify.limits import RESERVE
 from sdpcli.engines.engine import Ending
 from sdpcli.engines.primal_dual import PrimalDual, points, witnesses
 from sdpcli.engines.primal_dual.matrices import DenseRows
@@ -35,8 +35,8 @@ class Simplex(PrimalDual):
         """Solve with a little room in every limit, and without it if there is none."""
         search, translation = self.search, Translation(self.problem)
         program = translation.program
-        for room in [0.0] if search.limits.rows.has_equalities else [ROOM, 0.0]:
-            vertex = solve_lp(_stated(program, room), self._merit(), lambda: search.step(0, self.name))
+        for reserve in [0.0] if search.limits.rows.has_equalities else [RESERVE, 0.0]:
+            vertex = solve_lp(_stated(program, reserve), self._merit(), lambda: search.step(0, self.name))
             x, mu = vertex.x[:-1], vertex.x[-1] if program.form == "mixed" else 1.0
             at = Pair(x, np.maximum(vertex.duals * program.signs, 0), mu)
             if vertex.outcome == "optimal":
@@ -55,17 +55,17 @@ class Simplex(PrimalDual):
         if self.search.guide is None or self.search.best_witness is None:
             return None
         packs, covers = prices(self.problem.blocks, self.search.best_witness)
-        worth = covers / np.maximum(packs, 1e-300)
-        return np.append((self.search.guide > 0) + worth / max(worth.max(), 1e-300), 3.0)
+        price_ratio = covers / np.maximum(packs, 1e-300)
+        return np.append((self.search.guide > 0) + price_ratio / max(price_ratio.max(), 1e-300), 3.0)
 
 
-def _stated(program: StackedLP, room: float) -> LinearProgram:
-    """Return the program over x and mu, with the share `room` of each limit held back."""
+def _stated(program: StackedLP, reserve: float) -> LinearProgram:
+    """Return the program over x and mu, with the share `reserve` of each limit held back."""
     rows, (height, width) = program.matrix.rows, program.shape
     entries = rows.data if isinstance(rows, DenseRows) else (rows.data, rows.indices, rows.indptr)
     mu_column, row_upper = np.zeros((height, 1)), np.full(height, np.inf)
-    mu_column[program.packing], row_upper[program.packing], row_upper[program.limits] = -1.0, 0.0, 1 - room
-    ceiling = np.full(width, np.inf) if program.ceiling is None else program.ceiling * (1 - room)
+    mu_column[program.packing], row_upper[program.packing], row_upper[program.limits] = -1.0, 0.0, 1 - reserve
+    ceiling = np.full(width, np.inf) if program.ceiling is None else program.ceiling * (1 - reserve)
     return LinearProgram(
         np.append(program.cost, program.form == "mixed"),
         sp.hstack([sp.csr_array(entries, shape=program.shape), sp.csr_array(mu_column)], format="csr"),

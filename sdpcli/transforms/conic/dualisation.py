@@ -20,7 +20,7 @@ INWARDS = 2.0**-50
 MARGINS = (1e-13, 1e-11, 1e-9)
 """The shares of the data's own scale by which multipliers are moved in turn, until they can be proved."""
 
-ROOM = 1e-12
+RESERVE = 1e-12
 """The share of its right-hand side by which a scaled matrix keeps inside a row."""
 
 
@@ -107,7 +107,7 @@ def _fitted(program: Program, x: Array) -> Iterator[Array]:
     # Only the scale 0 would mend a row without a constant.
     inequality = (program.opposites < 0) & (right != 0)
     ratios = np.divide(right, activity, out=np.zeros(program.size), where=activity != 0)
-    least = ratios[inequality & (activity > 0)].max(initial=0.0) * (1 + ROOM)
-    most = ratios[inequality & (activity < 0)].min(initial=np.inf) * (1 - ROOM)
+    least = ratios[inequality & (activity > 0)].max(initial=0.0) * (1 + RESERVE)
+    most = ratios[inequality & (activity < 0)].min(initial=np.inf) * (1 - RESERVE)
     for scale in dict.fromkeys([max(0.0, min(max(1.0, least), most)), 1.0]):
         yield np.clip(scale * x, lower, upper)

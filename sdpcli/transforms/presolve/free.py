@@ -56,7 +56,7 @@ class FreeVariables(Step):
             best = found if best is None or found.upper < best.upper else best
             if best.upper <= point.upper * (1 + 4 * margin):
                 break
-        return best and replace(best, tops=None)
+        return best and replace(best, eigenvalues=None)
 
     def undo_witness(self, witness: Witness) -> Witness:
         """Z must miss the free variables exactly. Rebuilt from a kernel such as a Laplacian's, it does."""

@@ -43,21 +43,21 @@ class Presolved:
         return self.chain.undo_witness(Witness(packing, self.uncovered))
 
 
-def presolve(instance: PositiveSDP, rng: np.random.Generator, pulse: Callable[[], None]) -> Presolved:
+def presolve(instance: PositiveSDP, rng: np.random.Generator, tick: Callable[[], None]) -> Presolved:
     chain = Chain(instance).then(realify(instance))
     chain = chain.then(scale(chain.problem))
     chain = chain.then(renumber(chain.problem))
-    pulse()
+    tick()
     nulls = [bound_kernel(block) for block in chain.problem.packing]
     chain = chain.then(_drop_forced(chain.problem, nulls, rng))
-    pulse()
+    tick()
 
     problem = chain.problem
     covers = relative_traces(problem.covering)
     weights = reciprocal(covers)
     cuts = [_packing_cut(block, null) for block, null in zip(problem.packing, nulls, strict=True)]
     for block in problem.covering:
-        pulse()
+        tick()
         cut, direction = _covering_cut(block, weights, rng)
         if direction is not None:
             return Presolved(
@@ -70,7 +70,7 @@ def presolve(instance: PositiveSDP, rng: np.random.Generator, pulse: Callable[[]
         if not problem.covering:
             return Presolved(chain)
         covers = relative_traces(problem.covering)
-    pulse()
+    tick()
 
     free = np.logical_and.reduce([covers > 0, *(~_costs(block, rng) for block in problem.packing)])
     if free.any():
@@ -158,7 +158,7 @@ def _asks_nothing(block: Block, x: Array, rng: np.random.Generator) -> bool:
     pencil = choose(block).pencil(block, True, rng)
     pencil.load(x)
     natural = abs(bound).max() / max(block.combine(x).diagonal().max(), 1e-300)
-    return pencil.top(natural) <= 1e-12 * natural
+    return pencil.largest_eigenvalue(natural) <= 1e-12 * natural
 
 
 def _positive_part(block: Block) -> Block:

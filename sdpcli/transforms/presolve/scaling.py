@@ -57,8 +57,8 @@ def scale(problem: PositiveSDP) -> Step | None:
 
     rows = [_root(weight) for weight in weights]
     some = slice(None, None, 1 + len(covers) // 1000)
-    worth = covers[some] * reciprocal(costs[some])
-    unit_root = float(_root(1 / np.median(worth[worth > 0]))) if (worth > 0).any() else 1.0
+    price_ratio = covers[some] * reciprocal(costs[some])
+    unit_root = float(_root(1 / np.median(price_ratio[price_ratio > 0]))) if (price_ratio > 0).any() else 1.0
     extremes = np.r_[covers.min(initial=1.0, where=covers > 0), covers.max(initial=1.0), unit_root**2] ** 0.5
     if all(_within(row, ORDINARY_ROWS) for row in rows) and _within(extremes, ORDINARY_VARIABLES):
         return None
