@@ -26,7 +26,8 @@ def verified(certificate: Certificate, instance: Chunked | Program) -> Verdict:
 
 def _for_blocks(certificate: Certificate, instance: Chunked) -> Certificate:
     """A file that `convert` has rewritten as HDF5 has the same mu, but not the file's own objective."""
-    read, named = getattr(instance, "source", None), certificate.instance
+    read = getattr(instance, "source", None)
+    named = certificate.instance
     if certificate.multipliers is None or (read and read.sha256) == (named and named.sha256):
         return certificate
     return without(certificate, ("objective",))

@@ -116,7 +116,8 @@ def find(name: str, columns: list[Column], word: str) -> Column:
 
 
 def _listed(table: Table, wanted: str) -> list[Column]:
-    names, chosen = {column.name for column in table.columns}, []
+    names = {column.name for column in table.columns}
+    chosen = []
     for word in [wanted] if wanted in names else wanted.split(","):
         span = re.fullmatch(r"\s*([0-9]{1,9})-([0-9]{1,9})\s*", word)
         if span and word.strip() not in names and 1 <= int(span[1]) <= int(span[2]) <= len(table.columns):
@@ -174,7 +175,8 @@ def _usable(table: Table, columns: list[Column], categories: bool) -> list[Colum
 
 
 def _complete(table: Table, columns: list[Column]) -> Array | range:
-    absent, gaps = np.zeros(table.rows, bool), {}
+    absent = np.zeros(table.rows, bool)
+    gaps = {}
     for column in columns:
         missing = np.isnan(column.values)
         absent |= missing
@@ -198,5 +200,6 @@ def _labels(naming: Column | None, rows: Array | range) -> Sequence[str]:
         return RowNames(rows)
     naming = naming.as_category() if naming.fault else naming
     rows = np.asarray(rows)
-    cells, levels = zip(rows.tolist(), naming.values[rows].tolist(), strict=True), naming.levels
+    cells = zip(rows.tolist(), naming.values[rows].tolist(), strict=True)
+    levels = naming.levels
     return [f"row {k + 1}" if v != v else f"{v:.15g}" if levels is None else levels[int(v)] for k, v in cells]

@@ -40,7 +40,8 @@ def squared_row_norms(matrix: Matrix) -> Array:
 
 def greatest_in_rows(pattern: Matrix, values: Array) -> Array:
     """Return, for each row of a CSR `pattern`, the greatest of `values` at its columns; 0 if it has none."""
-    greatest, used = np.zeros(pattern.shape[0]), np.flatnonzero(np.diff(pattern.indptr))
+    greatest = np.zeros(pattern.shape[0])
+    used = np.flatnonzero(np.diff(pattern.indptr))
     greatest[used] = np.maximum.reduceat(values.take(pattern.indices), pattern.indptr[used])
     return greatest
 

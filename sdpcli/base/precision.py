@@ -33,15 +33,19 @@ def accurate_residual(matrix: Matrix, vector: Array, right: Array) -> tuple[Arra
     cut at a common unit, in which they add up exactly (Rump, Ogita and Oishi), so only the rest is rounded.
     The bound is infinite in a row with a number that is not `SAFE`.
     """
-    entries, count = sp.coo_array(matrix), len(right)
+    entries = sp.coo_array(matrix)
+    count = len(right)
     row = np.r_[entries.row, np.arange(count)]
-    a, b = np.r_[entries.data, right], np.r_[vector[entries.col], -np.ones(count)]
+    a = np.r_[entries.data, right]
+    b = np.r_[vector[entries.col], -np.ones(count)]
 
     def sums(terms: Array) -> Array:
         return np.bincount(row, terms, count)
 
     with np.errstate(all="ignore"):
-        product, (a_high, a_low), (b_high, b_low) = a * b, _halves(a), _halves(b)
+        product = a * b
+        (a_high, a_low) = _halves(a)
+        (b_high, b_low) = _halves(b)
         lost = a_low * b_low - (((product - a_high * b_high) - a_low * b_high) - a_high * b_low)
         pivot = np.ldexp(4.0, np.frexp(sums(abs(product)))[1])[row]
         leading = (product + pivot) - pivot

@@ -73,7 +73,9 @@ def eigenvalues_at(
 
 def confirm_point(backends: Backends, point: Point, margin: float, tick: Callable[[], None]) -> Point | None:
     """Scale x to cover, and return it with bounds that hold. None if it covers at no scale."""
-    problem, pencils, eigenvalues = backends.problem, backends.pencils(tick, confirming=True), []
+    problem = backends.problem
+    pencils = backends.pencils(tick, confirming=True)
+    eigenvalues = []
     margins = _margins(problem, pencils, point, margin) if problem.has_limits else [margin] * len(pencils)
     for k, pencil in enumerate(pencils):
         pencil.load(point.x)
@@ -91,7 +93,8 @@ def confirm_point(backends: Backends, point: Point, margin: float, tick: Callabl
 
 def _margins(problem: PositiveSDP, pencils: list[Pencil], point: Point, margin: float) -> list[float]:
     """Return each block's margin. A limit and a covering block have to share the room between them."""
-    eigenvalues, split = point.eigenvalues or eigenvalues_at(pencils, point.x), len(problem.packing)
+    eigenvalues = point.eigenvalues or eigenvalues_at(pencils, point.x)
+    split = len(problem.packing)
     limits = max(top for block, top in zip(problem.packing, eigenvalues, strict=False) if block.limit)
     margins = []
     for pencil, top in zip(pencils, eigenvalues, strict=True):

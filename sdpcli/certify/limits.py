@@ -57,7 +57,8 @@ class Limits:
                 if (found := self._projected(point, reserve, margin, tick)) and found.load <= TIGHT:
                     self._failed_at = math.inf
                     return found
-            self._failed_at, self._passed_over = max(point.load, TIGHT), 0
+            self._failed_at = max(point.load, TIGHT)
+            self._passed_over = 0
         return point if point.load <= TIGHT else None
 
     def refutation(self, witness: Witness) -> Witness:
@@ -68,7 +69,8 @@ class Limits:
         problem = self._problem
         pairs = zip(problem.packing, witness.packing, strict=True)
         packing = tuple(part if block.limit else empty_part(block) for block, part in pairs)
-        unlimited, covering = 1.0 * (side_inner(problem.packing, packing) <= 0), []
+        unlimited = 1.0 * (side_inner(problem.packing, packing) <= 0)
+        covering = []
         for block, part in zip(problem.covering, witness.covering, strict=True):
             if part.ndim == 1:
                 covering.append(part * (block.combine(unlimited).diagonal() <= 0))
@@ -80,7 +82,8 @@ class Limits:
         self, point: Point, reserve: float, margin: float, tick: Callable[[], None]
     ) -> Point | None:
         """Project onto the linear rows. If that uncovers a matrix block, raise x and project again."""
-        split, pencils = len(self._problem.packing), self._backends.pencils(tick)
+        split = len(self._problem.packing)
+        pencils = self._backends.pencils(tick)
         scale = 1.0 if point.eigenvalues is None else max(point.eigenvalues[split:])
         rise, before = 0.0, None
         for _ in range(MOST_ROUNDS):
@@ -96,5 +99,6 @@ class Limits:
             slope = 1.0 if before is None else (before[1] - shortfall) / (rise - before[0])
             if not (slope > LEAST_SLOPE and shortfall < math.inf):
                 return None
-            before, rise = (rise, shortfall), rise + min(shortfall / slope, 1.0)
+            before = (rise, shortfall)
+            rise = rise + min(shortfall / slope, 1.0)
         return None

@@ -42,7 +42,8 @@ class LinearRows:
         limits = _unit_rows([b for b in problem.packing if b.limit and is_linear(b)], problem.variables)
         lengths = np.diff(limits.indptr)
         singles, limits = limits[lengths == 1], limits[lengths > 1]
-        positive, self.caps = singles.data > 0, np.full(problem.variables, np.inf)
+        positive = singles.data > 0
+        self.caps = np.full(problem.variables, np.inf)
         np.minimum.at(self.caps, singles.indices[positive], 1 / singles.data[positive])
         self.has_equalities = _share_a_row(covering, sp.vstack([limits, singles]))
         self.only_caps = not limits.shape[0]
@@ -53,8 +54,11 @@ class LinearRows:
 
     def project(self, x: Array, reserve: float, tick: Callable[[], None]) -> Array | None:
         """Return a point near x that covers and leaves the share `reserve` of each limit, or None."""
-        matrix, weights, caps = self._matrix, self._weights, self.caps * (1 - reserve)
-        bounds, ceilings = np.where(self._limits, reserve - 1, 1.0), np.log(caps / x)
+        matrix = self._matrix
+        weights = self._weights
+        caps = self.caps * (1 - reserve)
+        bounds = np.where(self._limits, reserve - 1, 1.0)
+        ceilings = np.log(caps / x)
 
         def evaluate(multipliers: Array) -> tuple[Array, Array, float, float]:
             """Return the point, its slacks, its error in the optimality conditions, and the dual's value."""
@@ -73,7 +77,8 @@ class LinearRows:
             if slacks.min(initial=0.0) >= -TOLERANCE and error <= max(TOLERANCE, reserve):
                 return moved
             tick()
-            binding, step = np.flatnonzero((slacks < 0) | (multipliers > 0)), np.zeros(len(bounds))
+            binding = np.flatnonzero((slacks < 0) | (multipliers > 0))
+            step = np.zeros(len(bounds))
             step[binding] = _newton(matrix[binding], moved / weights, moved < caps, slacks[binding])
             for halvings in range(MOST_HALVINGS):
                 trial = np.maximum(multipliers + step / 2**halvings, 0)
@@ -92,7 +97,8 @@ class LinearRows:
 
 def _newton(rows: Matrix, slopes: Array, movable: Array, slacks: Array) -> Array:
     """Return the step of these rows' multipliers. Damping allows for dependent rows, as in an equality."""
-    squares, scaled = rows * rows, rows * (slopes * movable)
+    squares = rows * rows
+    scaled = rows * (slopes * movable)
     damping = (squares @ slopes + 1e-300) * np.clip(abs(slacks).max() / 10, 1e-11, 1e-2)
     if len(slacks) <= DENSE_ROWS:
         # A product of sparse matrices costs far more for each entry.
@@ -116,6 +122,7 @@ def _unit_rows(blocks: list[Block], variables: int) -> Matrix:
 def _share_a_row(first: Matrix, second: Matrix) -> bool:
     """Whether two matrices have a row in common, judging by their products with one random vector."""
     probe = np.random.default_rng(0).uniform(1, 2, first.shape[1])
-    ours, theirs = first @ probe, np.sort(second @ probe)
+    ours = first @ probe
+    theirs = np.sort(second @ probe)
     below, above = (np.searchsorted(theirs, ours * (1 + side * 1e-13)) for side in (-1, 1))
     return bool((below < above).any())

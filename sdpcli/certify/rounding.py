@@ -29,7 +29,9 @@ class Rounding:
     """
 
     def __init__(self, instance: PositiveSDP, witness: Witness, margin: float) -> None:
-        self._instance, self._witness, self._margin = instance, witness, margin
+        self._instance = instance
+        self._witness = witness
+        self._margin = margin
         self._packing = list(zip(instance.packing, witness.packing, strict=True))
         self._covering = list(zip(instance.covering, witness.covering, strict=True))
         self._unit = _checkers_rounding(instance, witness)
@@ -78,10 +80,12 @@ class Rounding:
             return means.mass_error(block, part)
         if part.ndim == 1 or block.bound is None or block.bound.ndim == 1:
             return 0.0
-        terms, columns = _row_terms(block.bound), part.shape[1]
+        terms = _row_terms(block.bound)
+        columns = part.shape[1]
         # A checker lets the largest entry in each row of the factor stand for them all.
         share = 2 * ROUNDING + (terms + columns + 4) * (2 + math.log2(1 + columns)) * self._unit
-        entries, flat = block.bound.data if sp.issparse(block.bound) else block.bound, part.ravel("K")
+        entries = block.bound.data if sp.issparse(block.bound) else block.bound
+        flat = part.ravel("K")
         if not np.iscomplexobj(entries):
             largest = max(entries.max(initial=0.0), -entries.min(initial=0.0))
             rough = 2 * share * terms * float(largest) * float(np.vdot(flat, flat).real)

@@ -75,7 +75,8 @@ def _stacked(columns: Array) -> Array:
 def _snapped(rows: Matrix, part: Array) -> Array | None:
     if _vanishes(rows, part):
         return part
-    whole, touched = rows, np.unique(rows.indices)
+    whole = rows
+    touched = np.unique(rows.indices)
     rows = rows[np.diff(rows.indptr) > 0][:, touched]
     if len(touched) ** 2 * (rows.shape[0] + part.shape[1]) > MOST_ELIMINATION:
         return summing_to_zero(whole, part)
@@ -98,7 +99,8 @@ def _snapped(rows: Matrix, part: Array) -> Array | None:
 
 def _kernel(matrix: Array) -> tuple[Array, Array]:
     """Return the free coordinates, and for each a kernel vector of binary fractions that is about 1 there."""
-    size, pivots = matrix.shape[1], []
+    size = matrix.shape[1]
+    pivots = []
     for rank in range(min(matrix.shape)):
         row, column = divmod(int(abs(matrix[rank:]).argmax()), size)
         if not matrix[rank + row, column]:
@@ -110,7 +112,8 @@ def _kernel(matrix: Array) -> tuple[Array, Array]:
         pivots.append(column)
     free = np.setdiff1d(np.arange(size), pivots)
     basis = np.zeros((size, len(free)), object)
-    basis[pivots], basis[free, np.arange(len(free))] = -matrix[: len(pivots), free], 1
+    basis[pivots] = -matrix[: len(pivots), free]
+    basis[free, np.arange(len(free))] = 1
     for vector in basis.T:
         multiple = math.lcm(*(entry.denominator for entry in vector))
         vector *= Fraction(multiple, 1 << multiple.bit_length())
@@ -119,7 +122,8 @@ def _kernel(matrix: Array) -> tuple[Array, Array]:
 
 def _column_scales(matrix: Array) -> Array:
     """Return powers of two that even out the entries, once the rows are scaled too (Curtis and Reid)."""
-    present, exponents = matrix != 0, np.frexp(matrix)[1]
+    present = matrix != 0
+    exponents = np.frexp(matrix)[1]
     columns = np.zeros(matrix.shape[1])
     for _ in range(100):
         rows = (exponents - columns).mean(axis=1, where=present)

@@ -25,7 +25,8 @@ _FORMULA = re.compile(r"""(^|;)(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])""")
 
 def print_table(listing: Listing, most: int | None, *, err: bool = False) -> None:
     """Print the first `most` rows, after an empty line. Numbers are aligned to the right."""
-    rows, columns = listing.order[:most], []
+    rows = listing.order[:most]
+    columns = []
     for name, column in list(listing.columns.items())[:MOST_COLUMNS]:
         numeric = isinstance(column, np.ndarray) and column.dtype != object
         cells = [_shortened(printable(text)) for text in listing.texts(name, rows)]

@@ -33,9 +33,12 @@ if TYPE_CHECKING:
 
 
 def run(kind: Kind, making: dict[str, Any], options: dict[str, Any]) -> NoReturn:
-    began, output, as_json = time.monotonic(), options.pop("output"), options.pop("as_json")
+    began = time.monotonic()
+    output = options.pop("output")
+    as_json = options.pop("as_json")
     settings = Settings("optimize", **{name: options.pop(name) for name in SOLVING})
-    showing, inputs = Showing(seed=settings.seed, **options), kind.input_paths(making)
+    showing = Showing(seed=settings.seed, **options)
+    inputs = kind.input_paths(making)
     _check(inputs, output, showing, as_json)
     with reporting(showing.quiet):
         instance = interruptible(lambda: _ready(kind.build(**making), embed=bool(output)))

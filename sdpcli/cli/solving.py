@@ -105,7 +105,10 @@ class WatchedSolve:
     ) -> None:
         """`made` is an instance in memory, which `request.instance` then only names."""
         self._made = made
-        self._request, self._settings, self._signals, self._display = request, settings, signals, display
+        self._request = request
+        self._settings = settings
+        self._signals = signals
+        self._display = display
         self.activity = f"reading {display_name(request.instance)}"
         self.objective = Objective()
         self.history = History()
@@ -176,7 +179,8 @@ class WatchedSolve:
             nonnegative=request.nonnegative,
             embed=request.embed,
         ) as instance:
-            self.activity, self.objective = f"solving {display_name(request.instance)}", instance.objective
+            self.activity = f"solving {display_name(request.instance)}"
+            self.objective = instance.objective
             if settings.time_limit is not None:
                 settings = replace(settings, time_limit=max(0.0, self._deadline - time.monotonic()))
             return api.solve(instance, settings, hooks, start)

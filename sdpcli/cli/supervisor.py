@@ -73,7 +73,8 @@ class Signals:
 
     def _note(self, number: int, _frame: object) -> None:
         if self.first is None:
-            self.first, self.arrived = number, time.monotonic()
+            self.first = number
+            self.arrived = time.monotonic()
             self.cancel.set()
         elif time.monotonic() - self.arrived > REPEAT_SECONDS:
             self.insisted = True

@@ -48,7 +48,9 @@ def connect(
     from sdpcli.formats.instances.hdf5 import StreamedInstance
 
     file = StreamedInstance(path)
-    outline, identity, source = file.outline, shards.identify(os.fspath(path)), _hashing(file)
+    outline = file.outline
+    identity = shards.identify(os.fspath(path))
+    source = _hashing(file)
     with open_client(scheduler, threads) as (client, expected):
         session = Session(client, cancel or threading.Event())
         workers = session.workers(expected, START_SECONDS if scheduler == "local" else JOIN_SECONDS)
@@ -63,7 +65,8 @@ def connect(
         _probe(session, list(workers), os.path.abspath(path), identity)
         origin = session.await_result(source)
         handles = _load(session, workers, file, identity, origin)
-        blocks, packing = _blocks(session, handles, len(outline.packing)), len(outline.packing)
+        blocks = _blocks(session, handles, len(outline.packing))
+        packing = len(outline.packing)
         session.loading = False
         yield Instance(tuple(blocks[:packing]), tuple(blocks[packing:]), outline.objective, source=origin)
 

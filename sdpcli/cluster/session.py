@@ -46,7 +46,9 @@ class Session:
     """A client's use of a cluster. `cancel` ends a wait only where no answer can be expected soon."""
 
     def __init__(self, client: Any, cancel: threading.Event) -> None:
-        self.client, self.cancel, self.traffic = client, cancel, Traffic()
+        self.client = client
+        self.cancel = cancel
+        self.traffic = Traffic()
         self.loading = True
 
     def workers(self, least: int, seconds: float) -> dict[str, int]:
@@ -72,7 +74,8 @@ class Session:
 
     def ask(self, calls: Sequence[Call], shards: Sequence[Handle]) -> list[Any]:
         """Return the result of each call on its shard."""
-        began, traffic = time.perf_counter(), self.traffic
+        began = time.perf_counter()
+        traffic = self.traffic
         results, seconds = zip(*self.fetch(self._submit(timed, calls, shards)), strict=True)
         traffic.calls += 1
         traffic.received_bytes += payload_bytes(results)

@@ -40,7 +40,8 @@ class ConeProgram:
 
     @staticmethod
     def of(data: dict[str, Any], naming: Naming) -> "ConeProgram":
-        constraints, costs = data[cp.settings.PARAM_PROB].constraints, np.asarray(data[cp.settings.C], float)
+        constraints = data[cp.settings.PARAM_PROB].constraints
+        costs = np.asarray(data[cp.settings.C], float)
         # Line 0 gives F_0, and line i + 1 the matrix of x_i.
         table = sp.vstack(
             [sp.csr_array(-np.atleast_2d(data[cp.settings.B])), sp.csr_array(data[cp.settings.A].T)], "csr"
@@ -56,7 +57,8 @@ class ConeProgram:
         linear = sum(constraint.size for constraint in constraints if not isinstance(constraint, PSD))
         equal = np.flatnonzero(~noise[: sum(c.size for c in constraints if isinstance(c, Zero))])
         sources = np.r_[np.flatnonzero(~noise[:linear]), equal]
-        each, signs = np.arange(len(sources)), np.r_[np.ones(len(sources) - len(equal)), -np.ones(len(equal))]
+        each = np.arange(len(sources))
+        signs = np.r_[np.ones(len(sources) - len(equal)), -np.ones(len(equal))]
         signed = sp.csr_array((signs, (sources, each)), shape=(firsts[-1], len(each)))
 
         cones = [
@@ -96,21 +98,25 @@ class ConeProgram:
     def duals(self, dual: Dual, *, priced: bool) -> dict[int, Array]:
         """Return each constraint's dual value, by its id. Those that show infeasibility are not `priced`."""
         program, starts = self.program, self.starts
-        costs, implied = program.costs * priced, {}
+        costs = program.costs * priced
+        implied = {}
         left = residuals(program, dual, costs)
         for inequality in program.matrix_variables:
             if not dual.weights[program.matrix_at[inequality.number]]:
                 implied[inequality.number] = inequality, left[inequality.variables] / inequality.squared_norms
                 costs[inequality.variables] -= left[inequality.variables]
-        dual, cuts = completed(program, dual, costs), np.searchsorted(self.declared, starts)
+        dual = completed(program, dual, costs)
+        cuts = np.searchsorted(self.declared, starts)
         flat = self.signed[:, self.declared[: cuts[1]]] @ dual.rows[: cuts[1]]
         parts = np.split(flat, np.cumsum([constraint.size for constraint in self.constraints]))
         for constraint, part in zip(self.constraints, parts, strict=False):
             part *= -1 if isinstance(constraint, Zero) else 1  # CVXPY prices the side A x + b <= 0
         probe = np.random.default_rng(0).integers(1, 2**20, program.variables).astype(float)
         for number, (k, j) in enumerate(self.cones, 2):
-            rows, size = np.arange(cuts[number - 1], cuts[number]), starts[number] - starts[number - 1]
-            at, square = self.declared[rows] - starts[number - 1], np.zeros((size, size))
+            rows = np.arange(cuts[number - 1], cuts[number])
+            size = starts[number] - starts[number - 1]
+            at = self.declared[rows] - starts[number - 1]
+            square = np.zeros((size, size))
             square[np.ix_(at, at)] = square_multiplier(program, dual, rows)
             if number in implied:
                 inequality, shares = implied[number]
@@ -126,7 +132,8 @@ class ConeProgram:
 
     def _is_complex(self, rows: Array, at: Array, size: int, probe: Array) -> bool:
         """Whether the block of these rows, which lie `at` those of its cone, is [[Re, -Im], [Im, Re]]."""
-        program, square = self.program, np.zeros((size, size))
+        program = self.program
+        square = np.zeros((size, size))
         matrix, right = program.linear
         square[at, at] = matrix[rows] @ probe - right[rows]
         if len(coupled := np.flatnonzero(program.block[rows])):
@@ -156,7 +163,8 @@ def _triangles(
     """
     found = [np.empty((4, 0), np.int64)]
     for (k, j), start in zip(cones, starts[1:], strict=False):
-        size, count = constraints[k].shape[-1], constraints[k].num_cones()
+        size = constraints[k].shape[-1]
+        count = constraints[k].num_cones()
         row, col = np.triu_indices(size)
         sources = [firsts[k] + j + count * (a + size * b) for a, b in ((row, col), (col, row))]
         found.append(np.array([start + row, start + col, *sources]))

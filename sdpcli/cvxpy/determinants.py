@@ -64,13 +64,14 @@ class Criterion:
 
     def with_gradient(self, dual: Dual, factor: Array) -> Dual:
         """Return the multipliers with W W', for this factor W, as that of the matrix."""
-        factors, weights, start = list(dual.factors), dual.weights.copy(), 0
+        factors = list(dual.factors)
+        weights = dual.weights.copy()
+        start = 0
         for inequality in self.blocks:
-            k, own = (
-                self.program.matrix_at[inequality.number],
-                factor[start : start + inequality.block.size // 2],
-            )
-            factors[k], weights[k] = np.r_[0 * own, own], 1.0
+            k = self.program.matrix_at[inequality.number]
+            own = factor[start : start + inequality.block.size // 2]
+            factors[k] = np.r_[0 * own, own]
+            weights[k] = 1.0
             start += len(own)
         return Dual(dual.rows, tuple(factors), weights)
 
@@ -128,7 +129,8 @@ class CentredEllipsoid(Determinant):
         # The entries of A_k, from what its row pays for each entry of M.
         shares = -1 / own.value / np.where(own.row == own.col, 1, 2)
         table = (matrix[self._rows][:, own.variable] @ sp.diags_array(shares)).tocoo()
-        places, shape = (own.row[table.col], own.col[table.col]), (len(self._rows), own.size)
+        places = (own.row[table.col], own.col[table.col])
+        shape = (len(self._rows), own.size)
         self._measures = SparseBlock(table.row, *places, table.data, shape, mean="geometric")
         objective = Objective("min", 1 / own.size, governs_eps=True, dual=True)
         try:
@@ -145,8 +147,11 @@ class CentredEllipsoid(Determinant):
         return "nothing limits the matrix under log_det"
 
     def _solution(self, point: Point, witness: Witness) -> tuple[Array, Dual]:
-        criterion, part = self.criterion, witness.covering[0].astype(float)
-        own, x, dual = criterion.matrix, np.zeros(self.before.variables), Dual.zero(self.before)
+        criterion = self.criterion
+        part = witness.covering[0].astype(float)
+        own = criterion.matrix
+        x = np.zeros(self.before.variables)
+        dual = Dual.zero(self.before)
         square = part @ part.T * INSIDE / (self._measures.inner(part) / self._limits).max()
         x[own.variable] = square[own.row, own.col] / own.value
         weights = criterion.price * own.size * point.x / (self._limits @ point.x)
@@ -156,7 +161,8 @@ class CentredEllipsoid(Determinant):
 
 def determinant_chain(program: Program, logarithms: Array, diagonals: Array) -> Chain:
     """Return the substitutions and then the `Determinant`, given the variables t and d."""
-    lone, chain = program.lone_entries, Chain(program)
+    lone = program.lone_entries
+    chain = Chain(program)
     numbers = np.unique(program.block[lone.row[np.isin(lone.variable, diagonals)]])
     while True:
         program = chain.problem
@@ -167,12 +173,14 @@ def determinant_chain(program: Program, logarithms: Array, diagonals: Array) -> 
             step = next(filter(None, (substituted(program, each) for each in found)), None)
             if step is None or len(chain.transforms) >= MOST_ROUNDS:
                 raise
-        chain, logarithms = chain.then(step), np.searchsorted(step.kept, logarithms)
+        chain = chain.then(step)
+        logarithms = np.searchsorted(step.kept, logarithms)
 
 
 def model_solution(chain: Chain, certificate: Certificate) -> tuple[Array, Dual]:
     """Return the model's x and multipliers, if x is feasible and reaches the design's bracket."""
-    program, last = chain.given, chain.transforms[-1]
+    program = chain.given
+    last = chain.transforms[-1]
     assert (
         isinstance(program, Program) and isinstance(last, Determinant) and certificate.objective is not None
     )
@@ -182,7 +190,8 @@ def model_solution(chain: Chain, certificate: Certificate) -> tuple[Array, Dual]
     assert found.point is not None
     reached = np.exp(found.point.x[last.criterion.logarithms[0]])
     earlier = Chain(last.before, chain.transforms[:-1])
-    point, dual = earlier.undo(Solution(found.point)).point, earlier.undo(Solution(dual=found.dual)).dual
+    point = earlier.undo(Solution(found.point)).point
+    dual = earlier.undo(Solution(dual=found.dual)).dual
     assert point is not None and dual is not None
     if not np.isfinite(point.x).all():
         raise InputError("the matrix under log_det is singular at the answer")
@@ -199,7 +208,8 @@ def model_solution(chain: Chain, certificate: Certificate) -> tuple[Array, Dual]
 def _read(criterion: Criterion) -> Determinant:
     criterion.require_objective()
     program, matrix = criterion.program, criterion.matrix
-    size, count = matrix.size, program.variables - len(criterion.others)
+    size = matrix.size
+    count = program.variables - len(criterion.others)
     is_variable = size > 1 and len(np.unique(matrix.variable)) == len(matrix.value) == size * (size + 1) // 2
     if not is_variable or count != len(matrix.value) or matrix.bound_matrix().count_nonzero():
         return GreatestDeterminant(criterion)

@@ -38,7 +38,8 @@ def require_cones(problem: cp.Problem) -> None:
     place = "the model"
     for name, part, alone in parts:
         if own := _other_cones(alone):
-            place, cones = f"{name} ({cited(part)})", own
+            place = f"{name} ({cited(part)})"
+            cones = own
             break
     kind = "a second-order cone" if SOC in cones else "an exponential or power cone"
     raise refusal(f"{place} needs {kind}{_nearest(problem)}")
@@ -69,7 +70,8 @@ def _nearest(problem: cp.Problem) -> str:
 
 def cited(expression: Any) -> str:
     """Return an expression on one short line, without the numbers of its arrays."""
-    text, count = str(expression), 1
+    text = str(expression)
+    count = 1
     while count:
         text, count = _CONSTANT.subn("#", text)
     text = printable(" ".join(text.replace("#", "[...]").split()))
@@ -88,7 +90,8 @@ class Naming:
 
     def variable(self, column: int) -> str:
         k = int(np.searchsorted(self._columns, column, "right")) - 1
-        compiled, entry = self._variables[k], column - self._columns[k]
+        compiled = self._variables[k]
+        entry = column - self._columns[k]
         # A variable with a sign or bounds is compiled as a new one of the same name.
         same = (
             each

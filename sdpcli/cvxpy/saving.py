@@ -61,7 +61,9 @@ def save_design(
 
 def _with_constant(program: Program, certificate: Certificate) -> tuple[Program, Certificate]:
     """SDPA's objective has no constant, so give it to a last variable, which two last rows fix at 1."""
-    own, rows, signs = program.entries, program.size + np.arange(2), np.array([1.0, -1.0])
+    own = program.entries
+    rows = program.size + np.arange(2)
+    signs = np.array([1.0, -1.0])
     sides = program.sides
     variable = np.r_[own.variable, program.variables, program.variables]
     longer = replace(

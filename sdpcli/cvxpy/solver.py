@@ -149,10 +149,13 @@ class SDPCLI(ConicSolver):
         solver_opts: dict[str, Any],
         solver_cache: dict[str, Any] | None = None,
     ) -> _Answer:
-        began, cache = time.perf_counter(), {} if solver_cache is None else solver_cache
+        began = time.perf_counter()
+        cache = {} if solver_cache is None else solver_cache
         compiled = data[keys.PARAM_PROB]
-        options, naming = Options.of(solver_opts), Naming(compiled, cache.setdefault("model", self._model))
-        settings, cones = options.settings(), ConeProgram.of(data, naming)
+        options = Options.of(solver_opts)
+        naming = Naming(compiled, cache.setdefault("model", self._model))
+        settings = options.settings()
+        cones = ConeProgram.of(data, naming)
         hooks = Hooks(progress=_reporter() if verbose else None)
         start = cache.get(self.name()) if warm_start else None
         try:
@@ -196,7 +199,8 @@ class SDPCLI(ConicSolver):
 def _solve_program(
     cones: ConeProgram, options: Options, settings: Settings, hooks: Hooks, start: Certificate | None
 ) -> _Answer:
-    program, instance = cones.program, public(cones.program, means_first=True)
+    program = cones.program
+    instance = public(cones.program, means_first=True)
     certificate = api.solve(instance, settings, hooks, start)
     verdict = api.verify(certificate, instance)
     status = _status(certificate, verdict, program)
@@ -212,7 +216,8 @@ def _solve_design(
 ) -> _Answer:
     """The design's value is det(M)^(1/n), so a share eps / n of it is eps in log_det."""
     chain = determinant_chain(cones.program, *cones.logarithms)
-    reading, size = chain.transforms[-1], cones.logarithms.shape[1]
+    reading = chain.transforms[-1]
+    size = cones.logarithms.shape[1]
     assert isinstance(reading, Determinant)
     instance = Instance(reading.after.packing, reading.after.covering, reading.after.objective)
     start = start if start and start.x is not None and len(start.x) == instance.variables else None
@@ -221,7 +226,9 @@ def _solve_design(
     verdict = api.verify(certificate, instance)
     note = f"This is about {reading.about}. Its objective is det(M)^(1/{size}), for the M under log_det."
     verdict = replace(verdict, notes=(note, *verdict.notes), assumptions=(note, *verdict.assumptions))
-    status, x, dual = _status(certificate, verdict, None), None, None
+    status = _status(certificate, verdict, None)
+    x = None
+    dual = None
     if status in keys.SOLUTION_PRESENT:
         x, dual = model_solution(chain, certificate)
         assert certificate.objective is not None
@@ -247,7 +254,8 @@ def _status(certificate: Certificate, verdict: Verdict, program: Program | None)
             certificate.status
         ]
     assert certificate.objective is not None and certificate.reason is not None
-    bounds, reason = certificate.objective, certificate.reason.replace("the file's", "the model's")
+    bounds = certificate.objective
+    reason = certificate.reason.replace("the file's", "the model's")
     if certificate.x is not None and "limit of" in reason:
         return keys.USER_LIMIT
     if certificate.x is not None and (

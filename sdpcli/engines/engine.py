@@ -63,7 +63,8 @@ class Engine(Stage):
 
     def attempt(self) -> None:
         """Run, if there is the memory. The first engine must have it."""
-        search, needed = self.search, self.problem.nbytes + self.memory_bytes()
+        search = self.search
+        needed = self.problem.nbytes + self.memory_bytes()
         if not search.endings:
             memory.require_memory(needed, "this solve")
         elif needed >= memory.memory_bytes():

@@ -26,7 +26,8 @@ class SparseFactor:
         order = fill_reducing_order(pattern, math.inf) if order is None else order
         assert order is not None
         self._factor = loops.Factor(narrow(pattern.indptr), narrow(pattern.indices), narrow(order))
-        self.entries, self.work = int(self._factor.entries), self._factor.work
+        self.entries = int(self._factor.entries)
+        self.work = self._factor.work
         self.pivots = np.empty(0)
         self._size = pattern.shape[0]
 

@@ -12,7 +12,8 @@ from sdpcli.kernels.sparse import Matrix, rows_of
 
 def annealed(matrix: Matrix, start: Array, temperatures: Array, rng: np.random.Generator) -> Array:
     """Make one of Metropolis's sweeps at each temperature. All take their chances from one draw of noise."""
-    signs, size = np.array(start, float), len(start)
+    signs = np.array(start, float)
+    size = len(start)
     offsets = rng.integers(size + 1, size=len(temperatures), dtype=np.int32)
     noise = rng.standard_exponential(2 * size)
     loops.anneal(rows_of(matrix, float), temperatures, noise, offsets, signs)
@@ -23,7 +24,8 @@ def tabu_searched(
     matrix: Matrix, start: Array, tenures: Array, tolerance: float, rng: np.random.Generator
 ) -> Array:
     """Take one step of tabu search for each tenure, and return the best cut on the way."""
-    signs, best = np.array(start, float), np.empty(len(start))
+    signs = np.array(start, float)
+    best = np.empty(len(start))
     firsts = rng.integers(len(start), size=len(tenures), dtype=np.int32)
     loops.tabu(rows_of(matrix, float), tenures.astype(float), firsts, tolerance, signs, best)
     return best

@@ -51,7 +51,8 @@ def breadth_first(pattern: Matrix, seeds: Array | None = None) -> Search:
 
 def component_labels(pattern: Matrix) -> Array:
     """Number each vertex's connected component."""
-    search, labels = breadth_first(pattern), np.empty(pattern.shape[0], np.intp)
+    search = breadth_first(pattern)
+    labels = np.empty(pattern.shape[0], np.intp)
     labels[search.order] = search.components
     return labels
 
@@ -115,8 +116,10 @@ def _graph(pattern: Matrix) -> Matrix:
 
 def _dissection(pattern: Matrix) -> Array:
     """Return each row's stage: 0 in a part, and the later the earlier its separator was found."""
-    size, graph = pattern.shape[0], _graph(pattern)
-    stages, left = np.zeros(size, np.int32), _without_hubs(pattern)
+    size = pattern.shape[0]
+    graph = _graph(pattern)
+    stages = np.zeros(size, np.int32)
+    left = _without_hubs(pattern)
     for stage in range(math.ceil(math.log2(size / LEAST_PART)), 0, -1):
         search = from_far_ends(pattern, left)
         components = search.components

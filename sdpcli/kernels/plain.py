@@ -26,7 +26,8 @@ def instructions() -> str:
 
 def _csr(matrix: Rows, columns: int | None = None) -> Any:
     pointers, indices, values = matrix
-    used, rows = slice(pointers[0], pointers[-1]), len(pointers) - 1
+    used = slice(pointers[0], pointers[-1])
+    rows = len(pointers) - 1
     shape = rows, rows if columns is None else columns
     found = sp.csr_array((values[used], indices[used], pointers - pointers[0]), shape=shape)
     found.check_format()
@@ -199,7 +200,8 @@ def anneal(matrix: Rows, temperatures: Array, noise: Array, offsets: Array, sign
 def _independent_runs(matrix: Any) -> list[int]:
     """Cut the vertices into stretches that hold no edge, so that those of one can all move at once."""
     earlier = sp.tril(matrix, -1, format="coo")
-    latest, starts = np.full(matrix.shape[0], -1), [0]
+    latest = np.full(matrix.shape[0], -1)
+    starts = [0]
     np.maximum.at(latest, earlier.row, earlier.col)
     for vertex, neighbour in enumerate(latest.tolist()):
         if neighbour >= starts[-1]:
@@ -214,7 +216,9 @@ def tabu(matrix: Rows, tenures: Array, firsts: Array, tolerance: float, signs: A
     to the first vertex from the step's entry of `firsts`, going round.
     """
     pointers, indices, values = matrix
-    fields, barred_until, behind = _csr(matrix) @ signs, np.zeros(len(signs)), 0.0
+    fields = _csr(matrix) @ signs
+    barred_until = np.zeros(len(signs))
+    behind = 0.0
     out[:] = signs
     for step, (tenure, first) in enumerate(zip(tenures.tolist(), firsts.tolist(), strict=True)):
         gains = signs * fields
@@ -234,7 +238,8 @@ def tabu(matrix: Rows, tenures: Array, firsts: Array, tolerance: float, signs: A
 
 def colour(pointers: Array, indices: Array, out: Array) -> None:
     """Give each vertex in turn the least colour that none of its earlier neighbours has."""
-    colours, neighbours = [-1] * len(out), _csr((pointers, indices, indices)).indices.tolist()
+    colours = [-1] * len(out)
+    neighbours = _csr((pointers, indices, indices)).indices.tolist()
     for vertex, (first, last) in enumerate(pairwise(pointers.tolist())):
         taken = {colours[other] for other in neighbours[first:last]}
         colours[vertex] = next(free for free in range(len(taken) + 1) if free not in taken)
@@ -246,8 +251,11 @@ def breadth_first(pointers: Array, indices: Array, seeds: Array, levels: Array, 
 
     `out` gets them as they are reached, and `levels` their distances from their seeds. Return their number.
     """
-    unseen, queue, taken = set(seeds.tolist()), [], 0
-    starts, neighbours = pointers.tolist(), _csr((pointers, indices, indices)).indices.tolist()
+    unseen = set(seeds.tolist())
+    queue = []
+    taken = 0
+    starts = pointers.tolist()
+    neighbours = _csr((pointers, indices, indices)).indices.tolist()
     for seed in seeds.tolist():
         queue += [(seed, 0)] * (seed in unseen)
         unseen.discard(seed)
@@ -270,7 +278,8 @@ def minimum_degree(pointers: Array, indices: Array, stages: Array, budget: float
     from scipy.sparse.linalg import spilu
 
     # SuperLU orders the columns of M for the pattern of M'M. With a row for each edge, that is the graph's.
-    size, edges = len(out), sp.triu(_csr((pointers, indices, np.ones(len(indices)))), 1, format="coo")
+    size = len(out)
+    edges = sp.triu(_csr((pointers, indices, np.ones(len(indices)))), 1, format="coo")
     places = np.tile(size + np.arange(edges.nnz), 2), np.r_[edges.row, edges.col]
     ends = sp.csc_array((np.full(2 * edges.nnz, 1e-9), places), (size + edges.nnz,) * 2)
     positions = spilu(ends + sp.eye_array(ends.shape[0]), drop_tol=1, fill_factor=1).perm_c[:size]
@@ -306,7 +315,8 @@ class Factor:
     """
 
     def __init__(self, pointers: Array, indices: Array, order: Array) -> None:
-        self._pattern, self._order = (pointers, indices), order
+        self._pattern = (pointers, indices)
+        self._order = order
         self.entries, self.work = _factor_size(pointers, indices, order, np.inf)
         self._matrix: Any = None
         self._factors: Any = None

@@ -73,7 +73,8 @@ def taken_rows(matrix: Matrix, rows: Array) -> Matrix:
     """Return `matrix`[`rows`]."""
     pointers = np.zeros(len(rows) + 1, np.int32)
     np.cumsum(np.diff(matrix.indptr).take(rows), out=pointers[1:])
-    indices, values = np.empty(pointers[-1], np.int32), np.empty(pointers[-1])
+    indices = np.empty(pointers[-1], np.int32)
+    values = np.empty(pointers[-1])
     loops.take_rows(rows_of(matrix, float), narrow(rows), (pointers, indices, values), free_threads())
     return sp.csr_array((values, indices, pointers), shape=(len(rows), matrix.shape[1]))
 
@@ -81,7 +82,8 @@ def taken_rows(matrix: Matrix, rows: Array) -> Matrix:
 def stable_order(keys: Array, count: int) -> Array:
     """Return the stable order of whole numbers below `count`, in linear time: it is a transposition."""
     places = np.arange(len(keys) + 1, dtype=np.int32)
-    order, unused = np.empty(len(keys), np.int32), np.empty(len(keys))
+    order = np.empty(len(keys), np.int32)
+    unused = np.empty(len(keys))
     loops.transpose(
         (places, narrow(keys), np.zeros(len(keys))), (np.empty(count + 1, np.int32), order, unused)
     )
@@ -90,7 +92,8 @@ def stable_order(keys: Array, count: int) -> Array:
 
 def _scores(matrix: Matrix, block: Array, *, squared: bool) -> Array:
     """The sums are in single precision only if both the matrix and the block are."""
-    block, out = _fitted(matrix, block, block.dtype), np.empty(matrix.shape[0])
+    block = _fitted(matrix, block, block.dtype)
+    out = np.empty(matrix.shape[0])
     loops.scores(rows_of(matrix, np.result_type(matrix.data, block)), block, out, squared, free_threads())
     return out
 

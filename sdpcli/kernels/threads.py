@@ -25,7 +25,8 @@ class _Cores:
     """The threads that a job may use, and how many of them no task holds."""
 
     def __init__(self, count: int) -> None:
-        self.count, self.spare = count, count - 1
+        self.count = count
+        self.spare = count - 1
         self._lock = threading.Lock()
 
     def take(self, wanted: int) -> int:
@@ -105,7 +106,8 @@ def in_parallel(task: Callable[[Item], Result], items: Sequence[Item], work: flo
     helpers = cores.take(int(min(len(items), 2 * work / THREADED_WORK)) - 1)
     if not helpers:
         return [task(item) for item in items]
-    waiting, results = list(range(len(items)))[::-1], {}
+    waiting = list(range(len(items)))[::-1]
+    results = {}
 
     def run() -> None:
         try:

@@ -28,7 +28,8 @@ def summing_to_zero(rows: Matrix, part: Array) -> Array | None:
             continue
         if taken[columns].any() or np.fmod(entries, least).any():
             return None
-        sums[columns[0]], taken[columns] = (columns, weights), True
+        sums[columns[0]] = (columns, weights)
+        taken[columns] = True
     for columns, weights in sums.values():
         units = np.ldexp(1.0, np.frexp(abs(weights) @ abs(found[columns]))[1] - BITS)
         counts = np.rint(found[columns] / units)

@@ -44,7 +44,8 @@ def batches(
         sort = key, block.size, isinstance(block, FactoredBlock)
         batch, load = filling.get(sort, ([], BATCH_ENTRIES))
         if load >= BATCH_ENTRIES:
-            batch, load = [], 0
+            batch = []
+            load = 0
             found.append(batch)
         batch.append(index)
         filling[sort] = batch, load + count + block.size**2
@@ -98,7 +99,8 @@ def apart(values: Array, blocks: Sequence[Block]) -> list[Array]:
 
 def joined_bounds(blocks: Sequence[Block]) -> Matrix:
     size = blocks[0].size
-    stack, diagonals = np.zeros((len(blocks), size, size)), np.zeros((len(blocks), size))
+    stack = np.zeros((len(blocks), size, size))
+    diagonals = np.zeros((len(blocks), size))
     for k, block in enumerate(blocks):
         if block.bound is not None and block.bound.ndim == 2:
             stack[k] = to_dense(block.bound)
@@ -125,7 +127,8 @@ def joined_parts(parts: Sequence[Array]) -> Array:
 
 def unjoined(matrix: Matrix, count: int) -> Array:
     """Return the `count` diagonal blocks of a block-diagonal matrix, as a (count, n, n) array."""
-    size, listed = matrix.shape[0] // count, sp.coo_array(matrix)
+    size = matrix.shape[0] // count
+    listed = sp.coo_array(matrix)
     stack = np.zeros((count * size, size), matrix.dtype)
     stack[listed.row, listed.col % size] = listed.data
     return stack.reshape(count, size, size)
@@ -141,7 +144,9 @@ def _vectors(block: Block) -> tuple[Array, Array, Array, Array]:
     assert isinstance(block, FactoredBlock)
     if sp.issparse(block.vectors):
         matrix = block.vectors.tocsr()
-        lengths, columns, values = matrix.indptr[1:] - matrix.indptr[:-1], matrix.indices, matrix.data
+        lengths = matrix.indptr[1:] - matrix.indptr[:-1]
+        columns = matrix.indices
+        values = matrix.data
     else:
         rows, columns, values = _listed(block.vectors)
         lengths = np.bincount(rows)

@@ -217,7 +217,8 @@ class FactoredBlock(Block):
                 return diagonal_matrix(weights @ self._squares())
             return sp.csr_array(self.vectors.T @ (self.vectors.conj() * weights[:, None]).tocsr())
         total = np.zeros((self.size, self.size), self.vectors.dtype)
-        used, positive = np.flatnonzero(weights), weights.min(initial=0.0) >= 0
+        used = np.flatnonzero(weights)
+        positive = weights.min(initial=0.0) >= 0
         for chunk in row_chunks(len(used), self.size):
             at = chunk if len(used) == len(weights) else used[chunk]
             if positive:  # a product of one array with its own transpose takes half the work
@@ -232,7 +233,8 @@ class FactoredBlock(Block):
             return self.sum_by_owner(self._squares() @ (part if part.ndim == 1 else _diagonal(part)))
         if _suits_kernels(self.vectors, part):
             return self.sum_by_owner(squared_images(self.vectors, part))
-        each, conjugate = np.empty(self.vectors.shape[0]), np.ascontiguousarray(in_double(part).conj())
+        each = np.empty(self.vectors.shape[0])
+        conjugate = np.ascontiguousarray(in_double(part).conj())
         cached = (
             6 if isinstance(self.vectors, np.ndarray) and part.ndim == 2 else 1
         )  # images that stay in cache

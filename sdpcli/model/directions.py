@@ -40,7 +40,8 @@ def independent(ignore: Array) -> tuple[Array, Directions | None]:
     triangle, order = la.qr(unit.T, mode="raw", pivoting=True)[1:]
     distances = abs(triangle.diagonal())
     rank = int((distances > DEPENDENT).sum())
-    given, rounded = ignore[np.sort(order[:rank])], bool(distances[rank - 1] < DISTINCT)
+    given = ignore[np.sort(order[:rank])]
+    rounded = bool(distances[rank - 1] < DISTINCT)
     if rank == len(ignore) and not rounded:
         return ignore, None
     if 4 * ignore.size * rank > MOST_FRACTIONS:
@@ -61,7 +62,8 @@ def orthogonal(rows: Array) -> list[Array]:
 
     A complex row is given as its real and then its imaginary parts.
     """
-    is_complex, size = np.iscomplexobj(rows), rows.shape[1]
+    is_complex = np.iscomplexobj(rows)
+    size = rows.shape[1]
     found: list[Array] = []
     basis: list[Array] = []
     for floats in np.c_[rows.real, rows.imag] if is_complex else rows:

@@ -163,7 +163,8 @@ class Program:
         bounds = symmetric_parts(self.constant, [rows for rows, _ in groups])
         for (rows, own), bound in zip(groups, bounds, strict=True):
             first = np.diff(own.variable, prepend=-1) != 0  # a block's entries are sorted by variable
-            present, variable = own.variable[first], np.cumsum(first) - 1
+            present = own.variable[first]
+            variable = np.cumsum(first) - 1
             block = SparseBlock(variable, own.row, own.col, own.value, (len(present), len(rows)), bound=bound)
             found.append(MatrixInequality(int(self.block[rows[0]]), rows, present, block))
         return found
@@ -176,7 +177,8 @@ class Program:
     @cached_property
     def matrix_variables(self) -> list[MatrixInequality]:
         """The matrices of variables, the larger and later first, less each that shares with one before it."""
-        found, taken = [], np.zeros(self.variables, bool)
+        found = []
+        taken = np.zeros(self.variables, bool)
         on = self.entries.row == self.entries.col
         # Most programs are told at once from those that have such a matrix.
         keys = self.entries.variable.astype(np.int64) * (self.block.max(initial=0) + 1)
@@ -217,7 +219,8 @@ class Program:
 
     def constraints(self) -> Array:
         """Return, for each row, the first row of the inequality that it belongs to."""
-        rows, first = np.arange(self.size), np.full(int(self.block.max(initial=0)) + 1, self.size)
+        rows = np.arange(self.size)
+        first = np.full(int(self.block.max(initial=0)) + 1, self.size)
         np.minimum.at(first, self.block, rows)
         return np.where(self.block > 0, first[self.block], rows)
 
@@ -229,7 +232,9 @@ class Program:
 
     def nonnegative(self) -> "Program":
         """Return the program with the rows x >= 0 added."""
-        each, own, size = np.arange(self.variables), self.entries, self.size + self.variables
+        each = np.arange(self.variables)
+        own = self.entries
+        size = self.size + self.variables
         ones = np.ones_like(each)
         entries = Entries(
             np.r_[own.variable, each],
@@ -260,11 +265,13 @@ def laid_out(costs: Array, entries: Entries, starts: Array, names: Names) -> tup
     if len(rows) < starts[-1]:
         row, col = np.searchsorted(rows, entries.row), np.searchsorted(rows, entries.col)
         entries = Entries(entries.variable, row, col, entries.value)
-    coupled, off = np.zeros(len(rows), bool), entries.row != entries.col
+    coupled = np.zeros(len(rows), bool)
+    off = entries.row != entries.col
     coupled[entries.row[off]] = coupled[entries.col[off]] = True
     block = np.where(coupled, np.searchsorted(starts, rows, "right"), 0)
     first = int(np.searchsorted(entries.variable, 1))
-    constant, own = upper_triangle(entries[:first], len(rows)), entries[first:]
+    constant = upper_triangle(entries[:first], len(rows))
+    own = entries[first:]
     own = Entries(own.variable - 1, own.row, own.col, own.value)
     linear = rows[~coupled]
     sides = Sides(np.where(coupled, -1, np.cumsum(~coupled) - 1), np.ones(len(rows)), len(linear))
@@ -314,7 +321,8 @@ def symmetric_parts(upper: Matrix, groups: Sequence[Array]) -> Iterator[Matrix]:
     """Yield the mirrored square part on each group of rows, which ascend and are coupled to no other row."""
     if not groups:
         return
-    order, starts = np.concatenate(groups), np.cumsum([0, *map(len, groups)])
+    order = np.concatenate(groups)
+    starts = np.cumsum([0, *map(len, groups)])
     strip = mirrored(upper)[order]
     position = np.zeros(upper.shape[0], strip.indptr.dtype)
     position[order] = np.arange(len(order)) - np.repeat(starts[:-1], np.diff(starts))

@@ -23,7 +23,8 @@ def variable_bounds(program: Program, bits: int = 53) -> tuple[Array, Array]:
     A bound that is no floating-point number is rounded outwards, to `bits` binary digits.
     """
     entries = program.lone_entries
-    constant, scale = program.constant.diagonal()[entries.row], abs(entries.value)
+    constant = program.constant.diagonal()[entries.row]
+    scale = abs(entries.value)
     quotient = constant / scale
     product, error = _product(quotient, scale)
     mantissa, exponent = np.frexp(np.nextafter(quotient, -np.inf))

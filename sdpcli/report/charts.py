@@ -79,7 +79,8 @@ def _thinned(points: Array) -> Array:
 def _points(axes: Axes, chart: Points) -> None:
     size = float(np.clip(6000 / sum(map(len, chart.groups.values())), 3, 30))
     for k, (name, points) in enumerate(chart.groups.items()):
-        last, points = k == len(chart.groups) - 1, _thinned(points)
+        last = k == len(chart.groups) - 1
+        points = _thinned(points)
         areas: float | Array = size if not (last and chart.highlight) else max(size, 10)
         if last and chart.areas is not None:
             areas = 3 + 300 * _thinned(chart.areas) / chart.areas.max()

@@ -142,7 +142,8 @@ def _text(text: str) -> str:
 
 
 def _html(listing: Listing) -> str:
-    names, order = list(listing.columns)[:SHOWN_COLUMNS], listing.order[:SHOWN_ROWS]
+    names = list(listing.columns)[:SHOWN_COLUMNS]
+    order = listing.order[:SHOWN_ROWS]
     rows = zip(*(listing.texts(name, order) for name in names), strict=True)
     head = "".join(f"<th>{_text(name)}</th>" for name in names)
     body = "".join("<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in rows)

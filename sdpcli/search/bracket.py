@@ -240,7 +240,8 @@ class Bracket:
 
     def _readings(self, dual: Dual, as_given: bool) -> Iterator[Bound]:
         """Yield what each way of checking these multipliers shows, those of version 2 first."""
-        program, has_many_free = self.program, self._needs_cutoff and self.signs.unsettled > FEW_FREE
+        program = self.program
+        has_many_free = self._needs_cutoff and self.signs.unsettled > FEW_FREE
         for each in () if has_many_free else self._forms(dual, program.costs, as_given):
             yield self._checked(each, None)
         implied = [program.matrix_at[inequality.number] for inequality in program.matrix_variables]
@@ -316,7 +317,8 @@ class Bracket:
         if point.exact or not self.program.costs.any():
             return point.value
         # Such an x can beat the optimum, by no more than the bound from the multipliers allows.
-        value, terms = max(point.value, self.low), float(abs(self.program.costs) @ abs(point.x))
+        value = max(point.value, self.low)
+        terms = float(abs(self.program.costs) @ abs(point.x))
         share = max(NEAR_MISS, NEAR_MISS_IN_BLOCKS * self.settings.eps * bool(self.program.matrices))
         return value + min(share, self.settings.eps / 4) * abs(value) + 1e-14 * terms
 

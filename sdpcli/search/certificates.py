@@ -85,7 +85,8 @@ def of_program(bracket: Bracket, blocks: Certificate | None) -> Certificate:
 
 def _mu_of_blocks(bracket: Bracket, blocks: Certificate | None) -> tuple[float, float | None]:
     """Any x that meets the program's rows shows mu <= 1. Only the blocks' own x can show less."""
-    lower, point = 0.0 if blocks is None else blocks.lower, bracket.point
+    lower = 0.0 if blocks is None else blocks.lower
+    point = bracket.point
     if point is None:
         return lower, None
     own = None if blocks is None else with_x_of_program(blocks, bracket).x

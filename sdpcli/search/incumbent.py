@@ -105,7 +105,9 @@ class Incumbent:
 
     def step(self, count: int = 1, engine: str | None = None) -> None:
         """Count the iterations of an engine that works on a program. Raise `Stopped` at a limit."""
-        clock, bracket, found = self.clock, self.brackets[self._level], self._of_blocks
+        clock = self.clock
+        bracket = self.brackets[self._level]
+        found = self._of_blocks
         clock.tick()
         clock.require_iterations()
         clock.iterations += count
@@ -151,7 +153,8 @@ class Incumbent:
         if not 1 < self._level < len(self.brackets) or self.brackets[self._level].status != "optimal":
             return False
         first, *others = self.chain.transforms[: self._level]
-        found, chain = self.brackets[self._level].solution, Chain(others[-1].after, tuple(others))
+        found = self.brackets[self._level].solution
+        chain = Chain(others[-1].after, tuple(others))
         for part in (Solution(found.point), Solution(dual=found.dual)):
             self.brackets[0].take(first.undo(chain.undo(part)))
         return self.is_settled
@@ -160,7 +163,8 @@ class Incumbent:
         """Undo the transforms between the problem at work and that at the level `to`."""
         found = self._claims_of_search() if self._is_searching else None
         for level in range(self._level, to, -1) if not self.asks_only_for_blocks else ():
-            bracket, transform = self.brackets[level - 1], self.chain.transforms[level - 1]
+            bracket = self.brackets[level - 1]
+            transform = self.chain.transforms[level - 1]
             if level < len(self.brackets):
                 bracket.take(transform.undo(self.brackets[level].solution))
             elif found is not None:

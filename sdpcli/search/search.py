@@ -131,7 +131,9 @@ class Search:
         elif point.upper < self.upper * max(point.load, 1.0):
             met = self.limits.met_by(point, self.margin, self.tick)
             if met is not None and (upper := met.upper * (1 + self.surcharge)) < self.upper:
-                self.best_point, self.upper, self._point_pending = met, upper, True
+                self.best_point = met
+                self.upper = upper
+                self._point_pending = True
                 if (
                     not self._fallbacks
                     or 2 * (met.upper - self.lower) < self._fallbacks[-1].upper - self.lower
@@ -140,7 +142,9 @@ class Search:
 
     def offer_witness(self, witness: Witness, lower: float) -> None:
         if lower > self.lower:
-            self.best_witness, self.lower, self._witness_pending = witness, lower, True
+            self.best_witness = witness
+            self.lower = lower
+            self._witness_pending = True
 
     def try_to_finish(self) -> bool:
         """Confirm the estimates if they would answer the question. Return whether the search is over.
@@ -192,7 +196,8 @@ class Search:
 
     def confirmed_aside(self, seconds: float) -> Claims:
         """Return the claims after `confirm_all`, but leave the search and its random numbers as they are."""
-        aside, state = copy(self), self.rng.bit_generator.state
+        aside = copy(self)
+        state = self.rng.bit_generator.state
         aside.confirm_all(seconds)
         self.rng.bit_generator.state = state
         return aside.claims
@@ -237,13 +242,16 @@ class Search:
         if point.upper < self.claims.upper / self._unit:
             self.claims = self.claims.joined(Claims(self.chain.undo_point(point, self.margin)))
             if (upper := self.claims.upper / self._unit) < self.upper:
-                self.best_point, self.upper, self._point_pending = point, upper, False
+                self.best_point = point
+                self.upper = upper
+                self._point_pending = False
 
     def _confirm_witness(self) -> None:
         if self._witness_pending and self.best_witness is not None:
             self._witness_pending = False
             self.claim_witness(self.chain.undo_witness(self.best_witness))
-            estimate, self.lower = self.lower, self.claims.lower / self._unit
+            estimate = self.lower
+            self.lower = self.claims.lower / self._unit
             lost = self.chain.degenerate and self.lower < estimate / 2
             self._witnesses_lost = self._witnesses_lost + 1 if lost else 0
             if self._witnesses_lost >= MOST_LOST:

@@ -39,7 +39,8 @@ def solve(
         engines: these run on the positive SDP in place of the plan's. Tests and benchmarks name them.
     """
     chain = problem if isinstance(problem, Chain) else Chain(problem)
-    hooks, stop = hooks or Hooks(), None
+    hooks = hooks or Hooks()
+    stop = None
     with np.errstate(all="ignore"):
         incumbent = Incumbent(chain, settings, hooks, checker_of)
         if hooks.snapshots is not None:

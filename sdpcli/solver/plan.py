@@ -43,7 +43,8 @@ def plan(incumbent: Incumbent, engines: Sequence[type[Engine]], aside: SearchAsi
         return
     from sdpcli.engines.conic import Inside, Obvious, Polish, finisher
 
-    last, step = brackets[-1], incumbent.step
+    last = brackets[-1]
+    step = incumbent.step
     own = finisher(last, step)
     comes_first = _is_awkward(last) and own.is_quick()
     yield Obvious(last, step)

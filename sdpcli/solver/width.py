@@ -71,10 +71,13 @@ def measure(
     instance: Chunked, chain: Chain | None = None, checker_of: Callable[[Program], Checker] | None = None
 ) -> WidthReport:
     """`chain` leads to `instance` from a program, whose checks `checker_of` gives."""
-    outline, split = instance.outline, len(instance.outline.packing)
+    outline = instance.outline
+    split = len(instance.outline.packing)
     metrics = [Metric(block) for block in outline.blocks]
     width, upper, lightest, heaviest = 0.0, math.inf, math.inf, 0.0
-    entries, data_bytes, first = [0] * len(metrics), 0, None
+    entries = [0] * len(metrics)
+    data_bytes = 0
+    first = None
     for _, chunk in instance.chunks():
         first = first or chunk
         data_bytes += chunk.nbytes
@@ -102,11 +105,14 @@ def measure(
     for k, block in enumerate(outline.blocks):
         side, index = ("packing", k) if k < split else ("covering", k - split)
         if engine is not None and name == "low-rank" and k >= split:
-            backend, memory = name, engine.memory_bytes()
+            backend = name
+            memory = engine.memory_bytes()
         elif name == "interior point" and not (block.is_rows or block.has_mean):
-            backend, memory = "dense", choices[k].memory_bytes
+            backend = "dense"
+            memory = choices[k].memory_bytes
         elif block.is_rows:
-            backend, memory = "diagonal", 80 * block.size
+            backend = "diagonal"
+            memory = 80 * block.size
         else:
             backend, memory = choices[k].name, choices[k].memory_bytes
         blocks.append(

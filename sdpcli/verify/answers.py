@@ -100,9 +100,11 @@ def _enclosed(data: Data, whole: Whole, answer: WholeAnswer, halvings: int) -> _
         fault = f"The answer has {point.size} entries, but the instance has {data.variables} variables."
         return _Enclosure(refuted(fault))
     if whole.kind == "signs":
-        stray, wanted = ~np.isin(point, (-1, 1)), "1 or -1"
+        stray = ~np.isin(point, (-1, 1))
+        wanted = "1 or -1"
     else:
-        stray, wanted = ~((point >= 0) & (point % 1 == 0)), "a whole number from 0 up"
+        stray = ~((point >= 0) & (point % 1 == 0))
+        wanted = "a whole number from 0 up"
     if stray.any():
         return _Enclosure(refuted(f"Entry {stray.argmax()} of the answer is not {wanted}."))
     point = point.astype(float)
@@ -122,7 +124,8 @@ def _between(objective: Objective, finding: Finding, *shares: Fraction) -> _Encl
 
 def _of_signs(data: Data, signs: Array) -> _Enclosure:
     """Where x is a diagonal of one cost c, the witness s s' shows mu >= c s'Bs."""
-    outline, costs = data.outline, set[float]()
+    outline = data.outline
+    costs = set[float]()
     fits = _has_one_cost_row(data) and len(outline.covering) == 1 and outline.objective.sense == "min"
     cover = data.frames[-1]
     fits = fits and (cover.size, len(cover.ignore), cover.mean) == (data.variables, 0, "least")
@@ -144,7 +147,8 @@ def _of_cover(data: Data, counts: Array) -> _Enclosure:
     """x covers as it is, and mu is its cost."""
     if not _has_one_cost_row(data):
         return _Enclosure(refuted("The instance is not of the form whose whole answers are covers."))
-    checker, cost = Checker(data, counts), Fraction(0)
+    checker = Checker(data, counts)
+    cost = Fraction(0)
     covers = together(checker.check(frame) for frame in data.frames if frame.covering)
     for span, (block,) in data.ranges(data.frames[:1]):
         assert isinstance(block, Table)
@@ -231,7 +235,8 @@ def _exact_sum(terms: Array) -> Fraction | None:
     """Return the sum without rounding, or None if it overflows."""
     if not abs(terms).sum() < 1e308:
         return None
-    parts, total = terms.tolist(), Fraction(0)
+    parts = terms.tolist()
+    total = Fraction(0)
     while rest := math.fsum(parts):
         parts.append(-rest)
         total += Fraction(rest)

@@ -53,7 +53,9 @@ def verify_blocks(certificate: Certificate, instance: Chunked) -> Verdict:
         loose = (certificate.excess or 1) > 1 + LOOSENESS and above.is_conditional
         lower = certificate.lower if below.holds else 0.0
         upper = certificate.upper if above.holds and not loose else None
-        bounds, whole, value = objective.bounds(lower, upper), PROVED, None
+        bounds = objective.bounds(lower, upper)
+        whole = PROVED
+        value = None
         if certificate.answer is not None:
             whole, value = quietly(check_answer)(data, certificate.answer, bounds)
     found = together([*map(refuted, faults), below, above, whole, _rounding(objective)])
@@ -91,7 +93,8 @@ def malformed(certificate: Certificate) -> Iterator[str]:
 
 
 def _wrong_status(certificate: Certificate, objective: Objective) -> Iterator[str]:
-    status, eps = certificate.status, Fraction(certificate.eps) + THRESHOLD_ROUNDING
+    status = certificate.status
+    eps = Fraction(certificate.eps) + THRESHOLD_ROUNDING
     lower, upper = _bracket(certificate)
     claim = f"The status is {status}, but"
     if certificate.excess is not None and certificate.excess > 1 + eps:
@@ -110,8 +113,10 @@ def _wrong_status(certificate: Certificate, objective: Objective) -> Iterator[st
 
 
 def wrong_decision(certificate: Certificate) -> Iterator[str]:
-    status, eps = certificate.status, Fraction(certificate.eps) + THRESHOLD_ROUNDING
-    (lower, upper), mu = _bracket(certificate), Fraction(certificate.mu or 1)
+    status = certificate.status
+    eps = Fraction(certificate.eps) + THRESHOLD_ROUNDING
+    (lower, upper) = _bracket(certificate)
+    mu = Fraction(certificate.mu or 1)
     if status == "feasible" and upper > (1 + eps) * mu:
         yield f"The status is feasible, but the upper bound {certificate.upper!r} is above (1 + eps) mu."
     if (certificate.problem, status) == ("decide", "infeasible") and lower <= (1 - eps) * mu:
@@ -161,7 +166,8 @@ def _check_x(data: Data, certificate: Certificate) -> Finding:
     x = certificate.x
     if x is None:
         return PROVED
-    upper, excess = math.inf if certificate.upper is None else certificate.upper, certificate.excess or 1.0
+    upper = math.inf if certificate.upper is None else certificate.upper
+    excess = certificate.excess or 1.0
     if x.shape != (data.variables,):
         return refuted(f"x has {x.size} entries, but the instance has {data.variables} variables.")
     if np.iscomplexobj(x) or not np.isfinite(x).all():

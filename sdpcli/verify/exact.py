@@ -58,7 +58,8 @@ def times(matrix: Matrix, vector: Exact) -> Exact:
 def nonzero_rows(matrix: Matrix, vector: Array) -> Array:
     """Mark the entries of matrix @ vector that are not exactly zero; all that may be, if it is too large."""
     support = np.flatnonzero(vector)
-    matrix, vector = sp.csr_array(matrix[:, support]), vector[support]
+    matrix = sp.csr_array(matrix[:, support])
+    vector = vector[support]
     # Whole numbers add up without rounding, and the vector may be such in a unit that is a power of 2.
     largest = (abs(matrix) @ abs(vector)).max(initial=0)
     if 2.0**-500 < largest < 2.0**500 and not (matrix.data % 1).any():

@@ -38,7 +38,8 @@ class Outcome:
 
 def by_cholesky(matrix: Ball) -> Outcome:
     """Decide a dense symmetric ball, in its own precision."""
-    mid, size = matrix.mid, len(matrix.mid)
+    mid = matrix.mid
+    size = len(matrix.mid)
 
     def factor(diagonal: Array) -> Array | None:
         shifted = mid.copy()
@@ -58,10 +59,13 @@ def by_stacked_cholesky(stack: Ball) -> Array:
 
     No entry of |L| |L'| is then much above 2, so one shift does for all. That is checked, not assumed.
     """
-    size, dtype = stack.mid.shape[-1], stack.mid.dtype
-    on, share = np.arange(size), gamma(size + 2, dtype)
+    size = stack.mid.shape[-1]
+    dtype = stack.mid.dtype
+    on = np.arange(size)
+    share = gamma(size + 2, dtype)
     shift = dtype.type(2.5 * size * share)
-    rest, lower = stack.mid.copy(), np.zeros_like(stack.mid)
+    rest = stack.mid.copy()
+    lower = np.zeros_like(stack.mid)
     rest[:, on, on] = (Ball(rest[:, on, on]) - Ball(Ball(stack.radius).sums().upper) - Ball(shift)).lower
     positive = np.ones(len(rest), bool)
     for j in range(size):
@@ -80,19 +84,24 @@ class Bordered:
     """
 
     def __init__(self, matrix: Ball, ignored: Ball) -> None:
-        self._size, self._ignored = matrix.mid.shape[0], ignored.mid
+        self._size = matrix.mid.shape[0]
+        self._ignored = ignored.mid
         if len(ignored.mid):
             matrix = Ball(_bordered(matrix.mid, ignored.mid), _bordered(matrix.radius, ignored.radius))
-        self._matrix, self._pattern = matrix, _with_diagonal(matrix.mid)
+        self._matrix = matrix
+        self._pattern = _with_diagonal(matrix.mid)
 
     def analysed(self, budget: float) -> SparseFactor | None:
         """Return a factor for the pattern, unless it would take more than `budget` multiplications."""
         return factor_within(self._pattern, budget)
 
     def by_ldl(self, factor: SparseFactor) -> Outcome:
-        pattern, size, border = self._pattern, self._size, len(self._ignored)
+        pattern = self._pattern
+        size = self._size
+        border = len(self._ignored)
         on_diagonal = pattern.indices == np.repeat(np.arange(size + border), np.diff(pattern.indptr))
-        values, suspects = pattern.data.copy(), []
+        values = pattern.data.copy()
+        suspects = []
 
         def errors(diagonal: Array) -> Array | None:
             values[on_diagonal] = diagonal

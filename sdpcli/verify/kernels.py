@@ -82,7 +82,8 @@ def any_kernel(rows: Rows, scale: Array) -> ExactKernel | None:
     null = eigenvalues <= 1e-14 * max(1, eigenvalues[-1])
     if not null.any():
         return None
-    basis, rest = eigenvectors[:, null], eigenvectors[:, ~null]
+    basis = eigenvectors[:, null]
+    rest = eigenvectors[:, ~null]
     residual = sum(data.T @ (data @ basis) for data in balanced())
     basis = basis - rest @ (rest.T @ residual / eigenvalues[~null, None])  # undoes the squaring's error
     pivots = la.qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]

@@ -36,7 +36,8 @@ def by_lanczos(matrix: Ball, left: Ball, right: Ball, budget: float) -> Outcome:
 
     A run is given up after `budget` multiplications.
     """
-    mid, size = narrowed(matrix.mid), matrix.mid.shape[0]
+    mid = narrowed(matrix.mid)
+    size = matrix.mid.shape[0]
     outer, inner = np.r_[left.mid, right.mid], np.r_[right.mid, left.mid]
 
     def times(vector: Array) -> Array:
@@ -69,14 +70,18 @@ def _run(
     times: Callable[[Array], Array], error: float, residual: Array, target: float, steps: int
 ) -> Outcome | None:
     """Bring the residual below `target`. Return None if rounding could have done that."""
-    direction, squared = residual.copy(), dot(residual, residual)
-    drift, unit = 0.0, gamma(1, float)
+    direction = residual.copy()
+    squared = dot(residual, residual)
+    drift = 0.0
+    unit = gamma(1, float)
     for _ in range(steps):
         image = times(direction)
         curvature = dot(direction, image)
         if not curvature > 0:
             return Outcome(False, direction[:, np.einsum("ij,ij->j", direction, image).argmin()])
-        step, before, length = squared / curvature, squared, np.sqrt(dot(direction, direction))
+        step = squared / curvature
+        before = squared
+        length = np.sqrt(dot(direction, direction))
         combined(1.0, residual, -step, image, residual)
         squared = dot(residual, residual)
         # What this step's rounding can take from u'r, and what the last step's took from u'p.

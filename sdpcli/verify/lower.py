@@ -129,7 +129,9 @@ def _shown(
     """Enclose the bound that the witness shows. If `infeasible`, also say whether Z is all but uncovered."""
     balls = [_projected(frame, part, dtype) for frame, part in zip(frames, parts, strict=True)]
     diagonals = {k: _diagonal(balls[k]) for k, f in enumerate(frames) if f.covering and infeasible}
-    certain, possible, uncovered = _Ratios(+1), _Ratios(-1), infeasible
+    certain = _Ratios(+1)
+    possible = _Ratios(-1)
+    uncovered = infeasible
     for _, blocks in data.ranges(frames):
         sides: dict[bool, list[tuple[Array, Array]]] = {False: [], True: []}
         for frame, block, part, enclosed in zip(frames, blocks, parts, balls, strict=True):
@@ -169,7 +171,8 @@ def _shown(
 
 def _shown_exactly(data: Data, parts: list[Array]) -> Number:
     """Return the bound that the witness shows, in fractions."""
-    frames, ratios = data.frames, _Ratios(+1, least=0)
+    frames = data.frames
+    ratios = _Ratios(+1, least=0)
     grams = [rational.gram(frame, part) for frame, part in zip(frames, parts, strict=True)]
     for _, blocks in data.ranges(frames):
         each = [rational.inner(block, gram) for block, gram in zip(blocks, grams, strict=True)]
@@ -244,10 +247,8 @@ def _real(frame: Frame, part: Array) -> Array:
 
 def _malformed(data: Data, witness: Witness) -> str | None:
     outline = data.outline
-    given, needed = (
-        (len(witness.packing), len(witness.covering)),
-        (len(outline.packing), len(outline.covering)),
-    )
+    given = (len(witness.packing), len(witness.covering))
+    needed = (len(outline.packing), len(outline.covering))
     if given != needed:
         counts = "{} packing and {} covering blocks"
         return f"The witness has {counts.format(*given)}, but the instance has {counts.format(*needed)}."

@@ -66,7 +66,8 @@ def inner(block: Outer | Table, matrix: Gram) -> Array:
     if isinstance(block, Table):
         entries = Exact(matrix.integers[block.row, block.col], 0)
         return times(block.table.T, entries).fractions() * matrix.scale
-    vectors, each = sp.csr_array(block.vectors), np.zeros(block.variables, object)
+    vectors = sp.csr_array(block.vectors)
+    each = np.zeros(block.variables, object)
     exact = Exact.of(vectors.data)
     for owner, start, stop in zip(block.owner, vectors.indptr, vectors.indptr[1:], strict=False):
         columns, values = vectors.indices[start:stop], exact.integers[start:stop]
@@ -82,7 +83,8 @@ def mass(frame: Frame, matrix: Gram) -> Fraction:
 
 def total(data: Data, frame: Frame, x: Array) -> Array | None:
     """Return sum_i x_i A_i, or None if that and `is_semidefinite` would take too long."""
-    size, work = frame.bound.shape[0], 0
+    size = frame.bound.shape[0]
+    work = 0
     if size > MOST_ROWS:
         return None
     found = np.full((size, size), Fraction(0))
@@ -94,7 +96,8 @@ def total(data: Data, frame: Frame, x: Array) -> Array | None:
         if isinstance(block, Table):
             found[block.row, block.col] += times(part, Exact.of(x[span][used])).fractions()
         elif len(used):
-            vectors, weights = Exact.of(to_dense(part)), Exact.of(x[span][block.owner[used]])
+            vectors = Exact.of(to_dense(part))
+            weights = Exact.of(x[span][block.owner[used]])
             products = (vectors.integers.T * weights.integers) @ vectors.integers
             found += Exact(products, 2 * vectors.exponent + weights.exponent).fractions()
     return found
@@ -102,13 +105,17 @@ def total(data: Data, frame: Frame, x: Array) -> Array | None:
 
 def is_semidefinite(matrix: Array) -> bool:
     """Decide a symmetric matrix of fractions, by Bareiss's elimination in integers."""
-    rest, before = _whole(matrix)[0], 1
+    rest = _whole(matrix)[0]
+    before = 1
     while len(rest):
-        pivot, column, rest = rest[0, 0], rest[1:, 0], rest[1:, 1:]
+        pivot = rest[0, 0]
+        column = rest[1:, 0]
+        rest = rest[1:, 1:]
         if pivot < 0 or (pivot == 0 and column.any()):
             return False
         if pivot:
-            rest, before = (pivot * rest - np.outer(column, column)) // before, pivot
+            rest = (pivot * rest - np.outer(column, column)) // before
+            before = pivot
     return True
 
 

@@ -35,7 +35,8 @@ def largest_in_rows(factor: Ball) -> Ball:
 
 def enclosed_squares(matrix: Matrix, factor: Ball) -> Ball:
     """Enclose the squared norm of each row of `matrix` @ `factor`."""
-    columns, squares = factor.mid.shape[1], squared_images(matrix, factor.mid)
+    columns = factor.mid.shape[1]
+    squares = squared_images(matrix, factor.mid)
     # Each entry of a computed row errs by at most `error`, which is zero only if all its terms are.
     error = (Ball(matrix) @ largest_in_rows(factor)).radius
     lost = columns * UNDERFLOW * (error != 0)
@@ -45,7 +46,8 @@ def enclosed_squares(matrix: Matrix, factor: Ball) -> Ball:
 
 def enclosed_forms(matrix: Matrix, factor: Ball) -> Ball:
     """Enclose the product of each row of `matrix` @ `factor` with that row of `factor`."""
-    columns, own = factor.mid.shape[1], largest_in_rows(factor)
+    columns = factor.mid.shape[1]
+    own = largest_in_rows(factor)
     # Each of a row's terms is the product of two entries that are within these balls in size.
     term = Ball(abs(matrix)) @ own
     computed = Ball(term.magnitude + term.radius, term.radius) * own

@@ -49,7 +49,8 @@ class Outer:
 
     def inner(self, part: Ball) -> Ball:
         """Enclose <A_i, W W'> for each i, given (n, k) W; or <A_i, diag(w)>, given (n,) w."""
-        dtype, count = part.mid.dtype, len(self.owner)
+        dtype = part.mid.dtype
+        count = len(self.owner)
         if part.mid.ndim == 1:
             found = [_squares(vectors) @ part for vectors in self._pieces(part)]
         elif suits_kernels(self.vectors, part):
@@ -167,7 +168,8 @@ class Data:
         self.variables = instance.variables
         # One range of a complex block may happen to be real, so all of them are asked.
         doubled = [block.is_complex for block in self.outline.blocks]
-        work, self._entries = 0.0, [0] * len(doubled)
+        work = 0.0
+        self._entries = [0] * len(doubled)
         for _, chunk in instance.chunks():
             doubled = [known or block.is_complex for known, block in zip(doubled, chunk.blocks, strict=True)]
             self._entries = [n + entries(block) for n, block in zip(self._entries, chunk.blocks, strict=True)]
@@ -183,7 +185,8 @@ class Data:
 
     def batched(self, keys: Sequence[Hashable] | None = None) -> list[Frame]:
         """Return frames that cover each block once, joining small real blocks of one role and one key."""
-        blocks, found = self.outline.blocks, []
+        blocks = self.outline.blocks
+        found = []
         roles = (None if f.doubled else (f.covering, f.limit, keys and keys[f.index]) for f in self.frames)
         for batch in batches(blocks, roles, self._entries):
             frame = self.frames[batch[0]]
@@ -221,7 +224,8 @@ def product_rows(matrix: Ball, factor: Ball) -> Iterator[tuple[slice, Ball]]:
     A product's radius grows with the magnitudes in it. So the radius for one column that holds the largest
     magnitude of each row of `factor` serves all its columns, and saves a second pass over them.
     """
-    radius, columns = (matrix @ largest_in_rows(factor)).radius, np.ascontiguousarray(factor.mid)
+    radius = (matrix @ largest_in_rows(factor)).radius
+    columns = np.ascontiguousarray(factor.mid)
     for piece in pieces(len(radius), PIECE // max(1, columns.shape[1])):
         mid = matrix.mid[piece] @ columns
         yield piece, Ball(mid, np.broadcast_to(radius[piece, None], mid.shape))
@@ -234,7 +238,8 @@ def joined(parts: list[Ball]) -> Ball:
 def _squares(exact: Ball) -> Ball:
     if not sp.issparse(exact.mid):
         return exact * exact
-    matrix, entries = exact.mid, Ball(exact.mid.data)
+    matrix = exact.mid
+    entries = Ball(exact.mid.data)
     return (entries * entries).map(
         lambda data: sp.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
     )
@@ -260,7 +265,8 @@ def _frame(block: Block, index: int, packing: int, doubled: bool) -> Frame:
 
 
 def _terms(block: Block, doubled: bool) -> Outer | Table:
-    size, copies = block.size * (1 + doubled), 1 + doubled
+    size = block.size * (1 + doubled)
+    copies = 1 + doubled
     if isinstance(block, FactoredBlock):
         owner = np.arange(block.variables) if block.owner is None else block.owner
         vectors = _doubled(block.vectors.conj()) if doubled else block.vectors
@@ -273,15 +279,20 @@ def _terms(block: Block, doubled: bool) -> Outer | Table:
         return Table(matrices.reshape(-1, size**2).T, *np.divmod(np.arange(size**2), size), size)
     assert isinstance(block, SparseBlock)
     off = block.row != block.col
-    row, col = np.r_[block.row, block.col[off]].astype(np.int64), np.r_[block.col, block.row[off]]
-    value, variable = np.r_[block.value, block.value[off].conj()], np.r_[block.variable, block.variable[off]]
+    row = np.r_[block.row, block.col[off]].astype(np.int64)
+    col = np.r_[block.col, block.row[off]]
+    value = np.r_[block.value, block.value[off].conj()]
+    variable = np.r_[block.variable, block.variable[off]]
     if doubled:
         n = block.size
-        row, col = np.r_[row, row, row + n, row + n], np.r_[col, col + n, col, col + n]
-        value, variable = np.r_[value.real, -value.imag, value.imag, value.real], np.tile(variable, 4)
+        row = np.r_[row, row, row + n, row + n]
+        col = np.r_[col, col + n, col, col + n]
+        value = np.r_[value.real, -value.imag, value.imag, value.real]
+        variable = np.tile(variable, 4)
     keys = row * size + col
     if size**2 <= len(keys):
-        places, place = np.arange(size**2), keys
+        places = np.arange(size**2)
+        place = keys
     else:
         places, place = np.unique(keys, return_inverse=True)
     table = sp.csr_array((value, (place, variable)), (len(places), block.variables))

@@ -176,7 +176,8 @@ class _Inequality:
         return members[proved].tolist()
 
     def decide(self, dtype: Any) -> Finding:
-        frame, (total, bound) = self.frame, self._sides(dtype)
+        frame = self.frame
+        (total, bound) = self._sides(dtype)
         slack = total - bound if frame.covering else bound - total
         if not len(frame.ignore) and _is_diagonal(slack):
             return self._by_rows(slack.map(lambda matrix: matrix.diagonal()))
@@ -206,7 +207,8 @@ class _Inequality:
         """Decide the matrix `slack`, less one row and column for each vector of `kernel`."""
         name, ignore = self.frame.name, self.frame.ignore
         if kernel is None:
-            exact, (assurance, suspect) = True, prove(slack, ignore, scale)
+            exact = True
+            (assurance, suspect) = prove(slack, ignore, scale)
         else:
             kept = np.setdiff1d(np.arange(len(scale)), kernel.pivots)
             remaining, exact = _orthogonal_to(kernel, ignore)
@@ -230,7 +232,8 @@ class _Inequality:
 
     def _by_rows(self, slack: Ball) -> Finding:
         """Decide linear inequalities; in exact arithmetic those that are too close to call."""
-        broken, close = np.flatnonzero(slack.upper < 0), np.flatnonzero(~(slack.lower >= 0))
+        broken = np.flatnonzero(slack.upper < 0)
+        close = np.flatnonzero(~(slack.lower >= 0))
         if len(close) and not len(broken):
             signs = self._exact_slack(close)
             if signs is None:
@@ -240,7 +243,8 @@ class _Inequality:
 
     def _exact_slack(self, rows: Array) -> Array | None:
         """Return integers with the signs of these rows' slacks."""
-        frame, sign = self.frame, 1.0 if self.frame.covering else -1.0
+        frame = self.frame
+        sign = 1.0 if self.frame.covering else -1.0
         multiple = Exact.of(self.factors[0]) * Exact.of(self.factors[1])
         slack = multiple * Exact.of(-sign * frame.bound.diagonal()[rows])
         for span, (block,) in self.checker.data.ranges([frame]):
@@ -314,7 +318,8 @@ def _orthogonal_to(kernel: ExactKernel, ignore: Array) -> tuple[Array, bool]:
     if not touched.any():
         return ignore, kernel.exact
     rows = unit_rows(Ball(ignore[touched])).mid
-    overlap, size = kernel.vectors @ rows.T, abs(kernel.vectors) @ abs(rows.T)
+    overlap = kernel.vectors @ rows.T
+    size = abs(kernel.vectors) @ abs(rows.T)
     overlap /= np.maximum(size.max(axis=1, keepdims=True), np.finfo(float).tiny)
     _, singular, right = la.svd(la.qr(overlap, mode="raw")[1])
     mixed = right[np.count_nonzero(singular > NEAR) :] @ rows
@@ -326,7 +331,8 @@ def _restored(short: Array, kept: Array, kernel: ExactKernel, ignore: Array) -> 
     """Put back a vector's dropped coordinates, and move it along the kernel off the ignored directions."""
     vector = np.zeros(ignore.shape[1], short.dtype)
     vector[kept] = short
-    overlap, along = (kernel.vectors @ ignore.T).T, (ignore @ vector).astype(float)
+    overlap = (kernel.vectors @ ignore.T).T
+    along = (ignore @ vector).astype(float)
     if len(ignore) and np.isfinite(overlap).all() and np.isfinite(along).all():
         vector -= kernel.vectors.T @ la.lstsq(overlap, along, cond=NEAR)[0]
     return vector

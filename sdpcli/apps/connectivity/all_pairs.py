@@ -51,7 +51,8 @@ def _by_stretch(ends: Array, weights: Array, add: int, points: Array) -> float:
 def _longest_pairs(points: Array, squares: Array, add: int) -> float:
     """Bound the sum of the K largest squared distances. A pair is no longer than its two radii together."""
     order = np.argsort(-squares)
-    far, radii = order[:FARTHEST], np.sqrt(squares[order])
+    far = order[:FARTHEST]
+    radii = np.sqrt(squares[order])
     lengths = squares[far] + squares[far, None] - 2 * points[far] @ points[far].T
     lengths = lengths[~np.tri(len(far), dtype=bool)]
     if len(far) < len(points):

@@ -76,7 +76,8 @@ def choose_edges(offer: Offer, shares: Array, add: int, effort: int, rng: np.ran
             other = search.sample(number) if number < SAMPLES else search.first_of(largest_first(shares))
             if (found := search.modes(other)) and found.values[0] > modes.values[0]:
                 best, modes = other, found
-    (best, record), agreeing = search.improved(best, modes), 1
+    (best, record) = search.improved(best, modes)
+    agreeing = 1
     for number in range(1, effort * MOST_STARTS):
         if agreeing == effort * AGREEING or search.spent > search.budget:
             break
@@ -90,7 +91,10 @@ def choose_edges(offer: Offer, shares: Array, add: int, effort: int, rng: np.ran
 
 class _Search:
     def __init__(self, offer: Offer, shares: Array, add: int, effort: int, rng: np.random.Generator) -> None:
-        self._offer, self._shares, self._add, self._rng = offer, shares, add, rng
+        self._offer = offer
+        self._shares = shares
+        self._add = add
+        self._rng = rng
         self._base = laplacians.laplacian(offer.count, offer.ends, offer.given)
         self._vectors = laplacians.incidence(offer.count, offer.candidates, np.sqrt(offer.weights))
         self.spent = 0.0
@@ -122,7 +126,8 @@ class _Search:
 
     def modes(self, chosen: Array) -> Modes | None:
         """Return None for a choice that is disconnected, or too costly to factor."""
-        offer, added = self._offer, self._vectors[chosen]
+        offer = self._offer
+        added = self._vectors[chosen]
         self.spent += 2e6 + 2500 * offer.count
         if offer.components[0] > 1 and not offer.is_connected_by(chosen):
             return None
@@ -137,7 +142,8 @@ class _Search:
         failures, number = 0, 0
         while failures < len(BARRIER_GAPS) and self.spent < self.budget:
             gap = BARRIER_GAPS[number % len(BARRIER_GAPS)]
-            edges, trial = self._pool(chosen, modes, gap), chosen.copy()
+            edges = self._pool(chosen, modes, gap)
+            trial = chosen.copy()
             vectors = self._vectors[edges]
             resistances = vectors @ modes.inverse.solve(vectors.T.toarray(order="C"))
             pool = Pool(chosen[edges], resistances, vectors @ modes.vectors / modes.values, 1 / modes.values)
@@ -156,7 +162,8 @@ class _Search:
         stretch = stretch / (stretch.max() or 1) + 1e-12
         luck = self._rng.standard_exponential(len(chosen))
         scale = min(1, POOL_ENTRIES / ((LEAVING + ENTERING) * self._offer.count))
-        inside, outside = np.flatnonzero(chosen), np.flatnonzero(~chosen)
+        inside = np.flatnonzero(chosen)
+        outside = np.flatnonzero(~chosen)
         appeal = stretch[outside] * (self._shares[outside] + self._shares.mean())
         self.spent += 200 * len(chosen)
         return np.r_[

@@ -38,7 +38,9 @@ class Pool:
 def rearranged(pool: Pool, gap: float) -> tuple[Array, float]:
     """Return the best choice that the model finds, and the modelled nanoseconds. `pool` is used up."""
     best, record = pool.chosen.copy(), pool.inverse_values.max()
-    barred_until, last_gain, step = np.zeros(len(best), int), 0, 0
+    barred_until = np.zeros(len(best), int)
+    last_gain = 0
+    step = 0
     while step < min(MOST_STEPS, last_gain + PATIENCE):
         step += 1
         entering = np.flatnonzero(~pool.chosen & (barred_until < step))
@@ -47,7 +49,9 @@ def rearranged(pool: Pool, gap: float) -> tuple[Array, float]:
         _exchange(pool, pair)
         barred_until[pair[0]] = step + TENURE
         if (top := pool.inverse_values.max()) < record * (1 - 1e-9):
-            best, record, last_gain = pool.chosen.copy(), top, step
+            best = pool.chosen.copy()
+            record = top
+            last_gain = step
     return best, step * (STEP_NANOSECONDS + PAIR_NANOSECONDS * len(best) ** 2)
 
 
@@ -57,7 +61,8 @@ def _best_pair(pool: Pool, leaving: Array, entering: Array, gap: float) -> list[
     slack = (1 + gap) * top - pool.inverse_values
     once = pool.potentials / np.sqrt(slack)
     twice = once * np.sqrt(top / slack)
-    d, e = pool.resistances.diagonal() + np.square(once).sum(axis=1), np.square(twice).sum(axis=1)
+    d = pool.resistances.diagonal() + np.square(once).sum(axis=1)
+    e = np.square(twice).sum(axis=1)
     cross = pool.resistances[leaving][:, entering] + once[leaving] @ once[entering].T
     ratio = np.outer(1 - d[leaving], 1 + d[entering]) + cross**2
     change = np.outer(e[leaving], 1 + d[entering]) - np.outer(1 - d[leaving], e[entering])
@@ -72,7 +77,8 @@ def _best_pair(pool: Pool, leaving: Array, entering: Array, gap: float) -> list[
 def _exchange(pool: Pool, pair: list[int]) -> None:
     """Update the model, and turn U so that N is diagonal again."""
     pivot = np.linalg.inv(pool.resistances[np.ix_(pair, pair)] + np.diag([-1, 1]))
-    moved, coupling = pool.potentials[pair], pool.resistances[:, pair] @ pivot
+    moved = pool.potentials[pair]
+    coupling = pool.resistances[:, pair] @ pivot
     pool.inverse_values, turn = np.linalg.eigh(np.diag(pool.inverse_values) - moved.T @ pivot @ moved)
     pool.potentials = (pool.potentials - coupling @ moved) @ turn
     pool.resistances -= coupling @ pool.resistances[pair]

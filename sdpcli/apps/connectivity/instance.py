@@ -66,7 +66,8 @@ def build_addition(graph: Graph, add: int, candidates: Graph | None = None) -> I
     Without `candidates`, a pose graph keeps its odometry and offers its loop closures.
     """
     laplacians.require_positive(graph)
-    count, is_priced = len(graph.vertices), False
+    count = len(graph.vertices)
+    is_priced = False
     if candidates is not None:
         extra = _new_edges(candidates, graph)
     elif graph.odometry is not None:
@@ -74,7 +75,8 @@ def build_addition(graph: Graph, add: int, candidates: Graph | None = None) -> I
     elif count > SMALL_GRAPH and (absent := math.comb(count, 2) - len(graph.ends)) > FEW_PAIRS:
         _require_choices(add, absent)
         _require_joinable(graph, add)
-        pairs, is_priced = priced_pairs(graph, add), True
+        pairs = priced_pairs(graph, add)
+        is_priced = True
         extra = Graph(graph.name, graph.vertices, pairs, np.ones(len(pairs)))
     else:
         extra = _non_edges(graph)
@@ -99,7 +101,8 @@ def build_addition(graph: Graph, add: int, candidates: Graph | None = None) -> I
 
 
 def adding_blocks(offer: Offer, add: int) -> tuple[tuple[Block], tuple[Block]]:
-    choices, ends = len(offer.candidates), np.r_[offer.ends, offer.candidates]
+    choices = len(offer.candidates)
+    ends = np.r_[offer.ends, offer.candidates]
     rows = sp.vstack(
         [sp.eye_array(1 + choices), sp.csr_array(np.r_[0.0, np.ones(choices)][None])], format="csr"
     )

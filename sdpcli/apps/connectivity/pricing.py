@@ -57,7 +57,8 @@ def priced_pairs(graph: Graph, add: int) -> Array:
 def _joining(graph: Graph, degrees: Array) -> Array:
     """Join each component's best connected vertex to one of those of the largest component."""
     parts, part = laplacians.components(len(degrees), graph.ends)
-    ranked, largest = np.argsort(-degrees, kind="stable"), np.bincount(part).argmax()
+    ranked = np.argsort(-degrees, kind="stable")
+    largest = np.bincount(part).argmax()
     hubs = np.delete(ranked[np.unique(part[ranked], return_index=True)[1]], largest)
     return np.sort(np.column_stack([hubs, np.resize(ranked[part[ranked] == largest], parts - 1)]), axis=1)
 
@@ -74,7 +75,8 @@ class _Greedy:
 
     def batch(self, added: Array, size: int) -> Array:
         """Return `size` more edges for the graph with the `added` ones, and list them with the runners-up."""
-        ends, weights = np.r_[self._graph.ends, added], np.r_[self._graph.weights, np.ones(len(added))]
+        ends = np.r_[self._graph.ends, added]
+        weights = np.r_[self._graph.weights, np.ones(len(added))]
         laplacian = laplacians.laplacian(self._count, ends, weights)
         modes = low_modes(laplacian, MODES, TOLERANCE) if self._is_affordable else None
         self._is_affordable = modes is not None
@@ -114,7 +116,8 @@ class _Greedy:
 
 def _dearest(inverse: Array, places: Array, barred: Array, size: int) -> Array:
     """Take `size` pairs one after another, by Sherman and Morrison's formula. The runners-up follow them."""
-    taken, prices = [], _prices(inverse, places, barred)
+    taken = []
+    prices = _prices(inverse, places, barred)
     first_prices = prices
     for _ in range(size):
         first, second = np.unravel_index(prices.argmax(), prices.shape)

@@ -58,18 +58,22 @@ def explain(solved: Solved) -> Answer:
 
 
 def _explain_addition(solved: Solved, vertices: list[str], ends: Array, given: Array) -> Answer:
-    count, x = len(vertices), solved.x
+    count = len(vertices)
+    x = solved.x
     candidates = solved.indices("candidates", count, len(x) - 1, 2)
-    weights, add = solved.numbers("candidate_weights", len(candidates)), int(solved.numbers("add"))
+    weights = solved.numbers("candidate_weights", len(candidates))
+    add = int(solved.numbers("add"))
     solved.require(0 < add <= len(candidates) and weights.min() > 0, "add")
     offer = Offer(count, ends, given, candidates, weights, "priced" in solved.stored)
     shapes.require_blocks(solved, *adding_blocks(offer, add))
     shapes.require_objective(solved, "max")
     solved.require(edge_labels(vertices, candidates) == list(solved.labels[1:]), "vertices")
-    shares, proved = x[1:] / max(x.max(), x[1:].sum() / add), solved.stored_answer
+    shares = x[1:] / max(x.max(), x[1:].sum() / add)
+    proved = solved.stored_answer
     solved.require(solved.instance.whole in (None, EDGES), "whole")
     chosen = proved.point[1:] > 0 if proved else choose_edges(offer, shares, add, solved.effort, solved.rng)
-    error, added = root_error(offer), counted(chosen.sum(), "edge")
+    error = root_error(offer)
+    added = counted(chosen.sum(), "edge")
     low, high = claims.bounds(solved, relative_error=error)
     origin, among = (" picked from all pairs", " among those candidates") if offer.is_priced else ("", "")
     facts: list[Fact] = [

@@ -33,9 +33,11 @@ def contract(graph: Graph) -> tuple[Graph, Array]:
 
     Penalties are taken a power of ten at a time, heaviest first, so that no more is merged than need be.
     """
-    group, level = np.arange(len(graph.vertices)), np.inf
+    group = np.arange(len(graph.vertices))
+    level = np.inf
     while (penalties := -graph.weights[(graph.weights < 0) & (graph.weights > -level)]).size:
-        positive, level = graph.weights[graph.weights > 0], penalties.max() / 10
+        positive = graph.weights[graph.weights > 0]
+        level = penalties.max() / 10
         if not positive.size:
             break
         factor = 1 + CLEARLY + 4 * UNIT * len(graph.weights) if _is_lopsided(graph) else STIFF
@@ -43,7 +45,8 @@ def contract(graph: Graph) -> tuple[Graph, Array]:
             break
         if (uncut := _never_cut(graph, graph.weights <= -level, factor)).any():
             graph, joined = _merge(graph, uncut)
-            group, level = joined[group], np.inf
+            group = joined[group]
+            level = np.inf
     if _empty_cut_is_best(graph):
         graph, joined = _merge(graph, np.ones(len(graph.weights), bool))
         group = joined[group]

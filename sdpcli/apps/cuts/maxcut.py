@@ -37,7 +37,8 @@ class Rounded:
 
 def build(given: Graph) -> Instance:
     graph, group = contract(given)
-    instance, data = relaxation(_problem(graph)), dict[str, object]()
+    instance = relaxation(_problem(graph))
+    data = dict[str, object]()
     if len(graph.vertices) < len(group):
         assume(f"{given.name}: {_merging(group)}.")
     if len(graph.vertices) < len(group) or given.remainders is not None:
@@ -65,7 +66,8 @@ def explain(solved: Solved) -> Answer:
     graph, group = _given(solved) if "group" in solved.stored else (own, None)
     vertices, ends, weights = graph.vertices, graph.ends, graph.weights
     solved.require(len(ends) > 0, "bound")
-    error, cut = checked_error(solved, _problem(graph), group), rounded(solved, own, PACE)
+    error = checked_error(solved, _problem(graph), group)
+    cut = rounded(solved, own, PACE)
     sides, vectors = (cut.sides, cut.vectors) if group is None else (cut.sides[group], cut.vectors[group])
     crossing = sides[ends[:, 0]] != sides[ends[:, 1]]
     lacks = np.empty(0) if graph.remainders is None else graph.remainders[crossing].ravel()
@@ -100,10 +102,8 @@ def _given(solved: Solved) -> tuple[Graph, Array]:
     vertices = solved.names("vertices")
     ends = solved.indices("edges", len(vertices), None, 2)
     solved.require(bool((ends[:, 0] != ends[:, 1]).all()), "edges")
-    weights, group = (
-        solved.numbers("weights", len(ends)),
-        solved.indices("group", len(solved.x), len(vertices)),
-    )
+    weights = solved.numbers("weights", len(ends))
+    group = solved.indices("group", len(solved.x), len(vertices))
     remainders = solved.numbers("remainders", len(ends), None) if "remainders" in solved.stored else None
     return Graph.of_sums("the graph", vertices, ends, weights.astype(float), remainders), group
 
@@ -124,15 +124,18 @@ def prove(solved: Solved, cut: Rounded, value: float) -> ProvedAnswer | None:
 
 def rounded(solved: Solved, graph: Graph, pace: float) -> Rounded:
     """Return a cut of the instance's own `graph`: the certificate's, if it holds one."""
-    count, witness = len(solved.x), solved.certificate.witness
+    count = len(solved.x)
+    witness = solved.certificate.witness
     if not len(graph.ends):
         story = "none is needed, as the empty cut is the best"
         return Rounded(np.zeros(count, int), np.ones((count, 1)), story)
     vectors = witness.covering[0].real if witness and witness.covering else np.empty(0)
     if vectors.ndim == 2 and len(vectors) == count and vectors.any():
-        vectors, origin = vectors / abs(vectors).max(), "the best hyperplane"
+        vectors = vectors / abs(vectors).max()
+        origin = "the best hyperplane"
     else:
-        vectors, origin = solved.rng.standard_normal((count, 8)), "a random cut, for want of a witness,"
+        vectors = solved.rng.standard_normal((count, 8))
+        origin = "a random cut, for want of a witness,"
     if stored := solved.stored_answer:
         return Rounded((stored.point < 0).astype(int), vectors, "none, as the certificate holds this cut")
     cut = round_cut(adjacency(count, graph.ends, graph.weights), vectors, pace, solved.effort, solved.rng)

@@ -53,14 +53,19 @@ class _Polynomial:
         return self.offset % 1 == 0 and not (self.terms % 1).any()
 
     def as_cut(self, maximize: bool) -> CutProblem:
-        sign, alone = 1.0 if maximize else -1.0, self.ends[:, 0] == self.ends[:, 1]
-        pairs, couplings = self.ends[~alone] + 1, self.terms[~alone]
-        singles, linear = self.ends[alone, 0] + 1, self.terms[alone]
+        sign = 1.0 if maximize else -1.0
+        alone = self.ends[:, 0] == self.ends[:, 1]
+        pairs = self.ends[~alone] + 1
+        couplings = self.terms[~alone]
+        singles = self.ends[alone, 0] + 1
+        linear = self.terms[alone]
         if self.ising:
-            weights, constants = -2 * np.r_[linear, couplings], exact_total(self.terms)
+            weights = -2 * np.r_[linear, couplings]
+            constants = exact_total(self.terms)
         else:
             singles = np.r_[singles, pairs.ravel()]
-            weights, constants = np.r_[linear, np.repeat(couplings, 2) / 2, -couplings / 2], np.empty(0)
+            weights = np.r_[linear, np.repeat(couplings, 2) / 2, -couplings / 2]
+            constants = np.empty(0)
         ends = np.r_[np.column_stack([np.zeros_like(singles), singles]), pairs]
         graph = Graph.of_sums("the model", ["(reference)", *self.variables], ends, sign * weights, None)
         return CutProblem(graph, np.r_[constants, self.offset], sign, halving_error(self.terms))
@@ -77,7 +82,8 @@ def build(model: Coefficients, ising: bool, maximize: bool, symmetric: bool) -> 
         assume(f"{model.name} is a problem to maximise, so it is read as with --maximize.")
     maximize = maximize or bool(model.maximize)
     symmetric = symmetric or model.symmetric
-    ising, count = ising or bool(model.spins), len(model.variables)
+    ising = ising or bool(model.spins)
+    count = len(model.variables)
     first, second = model.ends.T
     alone = first == second
     listed = sp.csr_array((model.values[~alone], (first[~alone], second[~alone])), (count, count))
@@ -103,7 +109,8 @@ def build(model: Coefficients, ising: bool, maximize: bool, symmetric: bool) -> 
 
 def _collected(model: Coefficients, terms: Array) -> dict[str, Any]:
     """Add up repeated terms. Where a sum is rounded, its remainders keep what it lacks."""
-    count, ends = len(model.variables), np.sort(model.ends, axis=1).astype(np.int64)
+    count = len(model.variables)
+    ends = np.sort(model.ends, axis=1).astype(np.int64)
     alone = ends[:, 0] == ends[:, 1]
     linear = exact_sums(ends[alone, 0], terms[alone], count)
     pairs = Graph.of_sums(model.name, model.variables, ends[~alone], terms[~alone], None)
@@ -116,7 +123,8 @@ def _collected(model: Coefficients, terms: Array) -> dict[str, Any]:
 
 def _polynomial(data: Mapping[str, Any]) -> _Polynomial:
     """Invert `_collected`."""
-    singles, pairs = np.repeat(np.arange(len(data["variables"])), 2).reshape(-1, 2), data["pairs"]
+    singles = np.repeat(np.arange(len(data["variables"])), 2).reshape(-1, 2)
+    pairs = data["pairs"]
     parts = [(singles, data["linear"]), (pairs, data["couplings"])]
     parts += [(singles, column) for column in np.transpose(data.get("linear_remainders", []))]
     parts += [(pairs, column) for column in np.transpose(data.get("remainders", []))]
@@ -143,7 +151,8 @@ def _stored(solved: Solved) -> dict[str, Any]:
 
 
 def explain(solved: Solved) -> Answer:
-    data, maximize = _stored(solved), solved.instance.objective.scale > 0
+    data = _stored(solved)
+    maximize = solved.instance.objective.scale > 0
     model, own = _polynomial(data), stored_graph(solved)
     names, ising = model.variables, model.ising
     group = solved.indices("group", len(solved.x), len(names) + 1)
@@ -159,7 +168,8 @@ def explain(solved: Solved) -> Answer:
     bound: Fact = ("SDP bound", "no assignment is below ", low, "; the relaxation is at most ", high)
     if maximize:
         bound = ("SDP bound", "no assignment is above ", high, "; the relaxation is at least ", low)
-    limit, kinds = (high if maximize else low).value, ("spin", "+1") if ising else ("variable", "1")
+    limit = (high if maximize else low).value
+    kinds = ("spin", "+1") if ising else ("variable", "1")
     facts: list[Fact] = [
         ("model", f"{counted(len(names), kinds[0])}, {counted(len(data['pairs']), 'coupling')}"),
         bound,

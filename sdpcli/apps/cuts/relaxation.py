@@ -43,15 +43,18 @@ class CutProblem:
 
 
 def relaxation(problem: CutProblem) -> Instance:
-    graph, shift = problem.graph, np.empty(0)
-    count, weights = len(graph.vertices), graph.weights
+    graph = problem.graph
+    shift = np.empty(0)
+    count = len(graph.vertices)
+    weights = graph.weights
     if not len(weights):
         bound = None
     elif weights.min() > 0:
         bound = exact_laplacian(count, graph.ends, weights / 4)[0]
     else:
         # x >= 0 follows only from a diagonal that is not negative, so the diagonal moves to the objective.
-        bound, shift = adjacency(count, graph.ends, -weights / 4), weights / 2
+        bound = adjacency(count, graph.ends, -weights / 4)
+        shift = weights / 2
     offset = float(exact_total(problem.constants, problem.sign * shift)[0])
     objective = Objective("min", problem.sign, offset, error=_error(problem, bound, offset))
     whole = None if bound is None else SIGNS
@@ -70,7 +73,8 @@ def _error(problem: CutProblem, bound: Matrix | None, offset: float) -> float:
 
     No edge is cut more than once, so that is their difference at the empty cut, and those of the weights.
     """
-    graph, count = problem.graph, len(problem.graph.vertices)
+    graph = problem.graph
+    count = len(problem.graph.vertices)
     bound = sp.csr_array((count, count)) if bound is None else bound
     empty = exact_total(np.array([offset]), problem.sign * bound.data, -problem.constants)
     weights = adjacency(count, graph.ends, graph.weights) + 4 * (bound - sp.diags_array(bound.diagonal()))
@@ -80,7 +84,8 @@ def _error(problem: CutProblem, bound: Matrix | None, offset: float) -> float:
 
 def stored_graph(solved: Solved) -> Graph:
     """Return the graph that the blocks hold."""
-    count, bound = len(solved.x), _bound(solved)
+    count = len(solved.x)
+    bound = _bound(solved)
     upper = sp.triu(sp.csr_array((count, count)) if bound is None else bound, 1, format="coo")
     ends = np.column_stack([upper.row, upper.col]).astype(np.int64)
     return Graph("the graph", list(solved.labels), ends, -4 * upper.data)
@@ -97,7 +102,9 @@ def _bound(solved: Solved) -> Matrix | None:
 
 def checked_error(solved: Solved, given: CutProblem, group: Array | None) -> float:
     """Refuse an instance that does not relax `given`, merged by `group`. Return their difference."""
-    problem, objective, count = given, solved.instance.objective, len(solved.x)
+    problem = given
+    objective = solved.instance.objective
+    count = len(solved.x)
     names = given.graph.vertices
     if group is not None:
         firsts = np.unique(group, return_index=True)[1]
@@ -108,7 +115,8 @@ def checked_error(solved: Solved, given: CutProblem, group: Array | None) -> flo
             solved.require(len(np.unique(group * len(group) + safe)) == count, "group")
         problem = replace(given, graph=merged(given.graph, group))
     solved.require((objective.sense, objective.scale) == ("min", given.sign), "objective")
-    error, allowed = _error(problem, _bound(solved), objective.offset), objective.error * ROOM
+    error = _error(problem, _bound(solved), objective.offset)
+    allowed = objective.error * ROOM
     if solved.instance.whole is None:
         allowed += UNRECORDED * (abs(given.graph.weights).sum() + abs(given.constants).sum())
     solved.require(error <= allowed, "application")

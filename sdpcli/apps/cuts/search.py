@@ -64,7 +64,8 @@ def round_cut(neighbours: Matrix, vectors: Array, pace: float, effort: int, rng:
         cuts = 1.0 - 2 * (np.arange(0, 2 ** len(vectors), 2) >> np.arange(len(vectors))[:, None] & 1)
         best = cuts[:, _weights(neighbours, cuts).argmax()]
     else:
-        search, starts = _Search(neighbours, rng), starts.T[np.argsort(-rounded)]
+        search = _Search(neighbours, rng)
+        starts = starts.T[np.argsort(-rounded)]
         best = search.best_from(starts, min(NANOSECONDS, pace * size), effort)
     weight = float(_weights(neighbours, best[:, None])[0])
     return Cut((best != best[0]).astype(int), weight, float(rounded.max()))
@@ -92,7 +93,8 @@ class _Search:
         self._matrix = narrowed(neighbours[self._order][:, self._order])
         self._rounding = ROUNDING * abs(self._matrix).sum(axis=1)
         self._rng = rng
-        count, entries = len(colours), neighbours.nnz
+        count = len(colours)
+        entries = neighbours.nnz
         if are_compiled():
             self._sweep_nanoseconds = 5 * count + 0.2 * entries
             self._step_nanoseconds = 60 + 0.5 * count + entries / count
@@ -102,7 +104,8 @@ class _Search:
 
     def best_from(self, starts: Array, nanoseconds: float, effort: int) -> Array:
         starts = starts[:, self._order]
-        best, used = self._descended(starts[0]), 0
+        best = self._descended(starts[0])
+        used = 0
         losses = -best * (self._matrix @ best)
         typical = (
             float(np.median(losses[losses > self._rounding])) if (losses > self._rounding).any() else 0.0

@@ -33,7 +33,8 @@ def block_contrasts(sizes: tuple[int, ...], done: int) -> Array:
     The runs that are `done` are one more block, the last.
     """
     counts = [*sizes, *[done] * bool(done)]
-    total, contrasts = sum(counts), np.zeros((len(counts), len(counts) - 1))
+    total = sum(counts)
+    contrasts = np.zeros((len(counts), len(counts) - 1))
     for k, size in enumerate(counts[1:], start=1):
         before = sum(counts[:k])
         contrasts[:k, k - 1] = np.sqrt(total * size / (before * (before + size)))
@@ -50,7 +51,8 @@ def contrast_errors(sizes: tuple[int, ...], done: int, roots: Array | None) -> A
 
 def in_blocks(vectors: Array, roots: Array | None, sizes: tuple[int, ...], done: int) -> Array:
     """Return the candidates once for each block and then the `done` rows, each with its block's contrasts."""
-    contrasts, count = block_contrasts(sizes, done), len(vectors) - done
+    contrasts = block_contrasts(sizes, done)
+    count = len(vectors) - done
     entries = count * len(sizes) * (vectors.shape[1] + len(contrasts))
     require_memory(16 * entries, f"{count:,} candidates in {len(sizes):,} blocks")
     rows = np.r_[np.tile(np.arange(count), len(sizes)), np.arange(count, count + done)]

@@ -82,7 +82,8 @@ class Budget:
 
     def most_runs_for_even(self, done: int) -> float:
         """Return the most runs that a design has, over a count that every run can have in one design."""
-        amount, cap = self.amount or 1.0, self.cap or np.inf
+        amount = self.amount or 1.0
+        cap = self.cap or np.inf
         even = min(amount / self.costs.sum(), cap / (len(self.sizes) or 1), 1.0 if done else np.inf)
         even = min([even, *(size * len(self.sizes) / len(self.costs) for size in self.sizes)])
         return float((min(amount / self.costs.min(), cap * len(self.costs)) + done) / even)

@@ -45,7 +45,8 @@ def satisfying(runs: Observations, conditions: Sequence[str]) -> Observations:
 
 
 def some_rows(runs: Observations, rows: Array) -> Observations:
-    columns, labels = [column.of_rows(rows) for column in runs.columns], runs.labels
+    columns = [column.of_rows(rows) for column in runs.columns]
+    labels = runs.labels
     if isinstance(labels, RowNames):
         return Observations(runs.name, columns, RowNames(np.asarray(labels.rows)[rows]))
     return Observations(runs.name, columns, [labels[k] for k in rows.tolist()])

@@ -47,7 +47,8 @@ class Choosing:
         unknown = basis[:, values <= 1e-14 * values[-1]]
         images = self.vectors @ root
         least = INDEPENDENT**2 * squared_row_norms(images)
-        rests, runs = images @ unknown, []
+        rests = images @ unknown
+        runs = []
         for _ in range(unknown.shape[1]):
             squares = squared_row_norms(rests)
             costs = np.where(squares > least, self.costs, np.inf)

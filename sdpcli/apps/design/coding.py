@@ -35,7 +35,8 @@ class Coder:
             self.contrasts = np.r_[np.eye(count)[1:] if coding == "own" else orthogonal, np.eye(count)[::-1]]
         elif coding == "range" and (low := values.min()) < (high := values.max()):
             sums, lacks = two_sum(np.array([low, -low]) / 2, np.array(high / 2))
-            (self.centre, self.spread), (self._centre_error, self._spread_error) = sums, abs(lacks)
+            (self.centre, self.spread) = sums
+            (self._centre_error, self._spread_error) = abs(lacks)
         elif coding == "standard" and np.ptp(values):
             self.centre, self.spread = values.mean(), values.std()
             summing = (math.log2(len(values)) + 32) * UNIT  # NumPy adds pairwise, in blocks of 16
@@ -121,9 +122,11 @@ class Regressors:
             weights = np.full(len(values), 1 / len(values))
             if coder.column.name in ranges:
                 nodes, weights = np.polynomial.legendre.leggauss(len(self._parts) + 1)
-                values, weights = values[0] + (nodes + 1) / 2 * (values[-1] - values[0]), weights / 2
+                values = values[0] + (nodes + 1) / 2 * (values[-1] - values[0])
+                weights = weights / 2
             owns = [tuple(contrast for factor, contrast in term if factor == k) for term in self.terms]
-            kinds, coded = list(dict.fromkeys(owns)), coder.coded(values)
+            kinds = list(dict.fromkeys(owns))
+            coded = coder.coded(values)
             parts = np.array([coded[list(own)].prod(axis=0) for own in kinds])
             places = list(map(kinds.index, owns))
             square *= (parts * weights @ parts.T)[np.ix_(places, places)]

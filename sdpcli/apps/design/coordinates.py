@@ -84,7 +84,8 @@ class ListedRegion:
         self._problem = problem
         self._values = [values for values, _ in factors]
         self._levels = list(map(np.unique, self._values))
-        counts, ordered = list(map(len, self._levels)), [rises for _, rises in factors]
+        counts = list(map(len, self._levels))
+        ordered = [rises for _, rises in factors]
         self.coarse = Moves(counts, ordered, fine=False)
         self.fine = Moves(counts, ordered, fine=True)
         self._multipliers = rng.integers(2**63, size=len(factors))

@@ -31,7 +31,8 @@ HEADROOM = 4
 
 def mean_square(vectors: Array) -> tuple[Array, float]:
     """Return the bound whose harmonic mean is the I-value, and the error of its entries as `gram` does."""
-    (square, error), (runs, terms) = gram(vectors), vectors.shape
+    (square, error) = gram(vectors)
+    (runs, terms) = vectors.shape
     exact = is_short(np.array(share := terms / runs)) and share * runs == terms
     return square * share, error + (product_error(share, square) if exact else 2 * UNIT)
 

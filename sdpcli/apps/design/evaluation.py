@@ -34,7 +34,8 @@ class Evaluated:
 
 def evaluated(table: Table, runs: Observations, costs: Array | None, study: Study) -> Evaluated:
     plan, repeats, blocks, prices = _read(table, runs.columns, study)
-    both, count = followed_by(runs, plan), len(runs.labels)
+    both = followed_by(runs, plan)
+    count = len(runs.labels)
     for ours, theirs in zip(runs.columns, both.columns, strict=True):
         if ours.levels and not np.isin(theirs.values[count:], ours.values).all():
             raise InputError(

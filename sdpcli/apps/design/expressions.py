@@ -92,15 +92,19 @@ class _Parser:
         self._advance()
 
     def _advance(self) -> None:
-        self._start, self._kind, self._word = self._end, "sign", ""
+        self._start = self._end
+        self._kind = "sign"
+        self._word = ""
         if self._end == len(self._text):
             return
         if (found := _TOKEN.match(self._text, self._end)) is None:
             raise self._fault("put a name with spaces or signs in `backticks`, and text in 'quotes'")
-        self._kind, self._end = found.lastgroup or "", found.end()
+        self._kind = found.lastgroup or ""
+        self._end = found.end()
         word = found[self._kind]
         if word in _SPELLINGS:
-            self._kind, word = "sign", _SPELLINGS[word]
+            self._kind = "sign"
+            word = _SPELLINGS[word]
         self._word = word[1:-1] if word[0] in "`'\"" else word
 
     def _at(self, *signs: str) -> bool:
@@ -122,7 +126,8 @@ class _Parser:
             raise self._fault(f"it nests past the size cap of {MOST_DEPTH} levels")
         node = self._operand(depth + 1)
         while self._at(*_BINDING) and (binding := _BINDING[self._word]) > least:
-            parts, signs = [node], []
+            parts = [node]
+            signs = []
             while self._at(*_BINDING) and _BINDING[self._word] == binding:
                 signs.append(self._word)
                 self._advance()
@@ -180,7 +185,8 @@ class Evaluator:
             value = self.numbers(node.parts[0])
             return value if node.word == "I" else FUNCTIONS[node.word](value * 1.0)
         if node.signs[0] in COMPARISONS:  # 1 <= a <= 3 is both comparisons
-            values, holds = list(map(self._value, node.parts)), np.True_
+            values = list(map(self._value, node.parts))
+            holds = np.True_
             for k, sign in enumerate(node.signs):
                 holds = holds & self._compared(values[k], sign, values[k + 1])
             return holds

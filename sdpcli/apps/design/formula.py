@@ -56,7 +56,8 @@ def formula_terms(
             if variable.category is None:
                 choices.append(variables.products(variable, centred=variable in unsupported))
                 continue
-            rest, count = effect - {variable}, contrasts(variables.columns[variable.category])
+            rest = effect - {variable}
+            count = contrasts(variables.columns[variable.category])
             if not lacks_constant and (not rest or any(rest <= earlier for earlier in effects[:place])):
                 choices.append([((variable.category, k),) for k in range(count)])
             else:  # without the rest of the effect on its own, each level needs a term

@@ -81,7 +81,8 @@ class Grid:
         return Table(GRID, self.columns(points))
 
     def keeps(self, points: Array) -> Array:
-        kept, columns = np.ones(len(points), bool), self.columns(points) if self.where else []
+        kept = np.ones(len(points), bool)
+        columns = self.columns(points) if self.where else []
         for text, test in zip(self.where, self.tests, strict=True):
             kept &= passing(GRID, columns, test, text)
         return kept
@@ -100,7 +101,8 @@ class Grid:
             allowed = most if depth == len(self.axes) else max(most, MOST_HELD // depth)
             if len(points) * count > MOST_TRIED:
                 return None
-            parts, held = [], 0
+            parts = []
+            held = 0
             for rows in row_chunks(len(points), count * depth) or [slice(0)]:
                 parts.append(self._extended(points[rows], np.arange(count, dtype=points.dtype)))
                 if (held := held + len(parts[-1])) > allowed:
@@ -154,7 +156,8 @@ class Grid:
             return points[self.keeps(points)]
         settled = self.columns(points)
         named = partial(find, GRID, settled + self.axes[depth:])
-        intervals, kept = Intervals(named, lambda word: named(word) in settled), np.ones(len(points), bool)
+        intervals = Intervals(named, lambda word: named(word) in settled)
+        kept = np.ones(len(points), bool)
         for test in self.tests:
             kept &= intervals.may_hold(test)
         return points[kept]

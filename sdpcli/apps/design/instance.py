@@ -141,7 +141,8 @@ class _Regression:
         vectors = found.matrix[: self._averaged]
         if sample and not sample.grid.where and found.is_polynomial:
             self._averaged = 0
-            square, error = found.regressors.mean_square(sample.grid.axes, sample.grid.ranges), 0.0
+            square = found.regressors.mean_square(sample.grid.axes, sample.grid.ranges)
+            error = 0.0
             square *= len(square)
         else:
             square, error = mean_square(vectors)
@@ -170,7 +171,8 @@ class _Regression:
         return rounding.require_slight(error, f"{self._candidates.runs.name}: the model", remedy)
 
     def instance(self) -> Instance:
-        variables, mean = len(self.budget.costs), CRITERIA[self._study.criterion].mean
+        variables = len(self.budget.costs)
+        mean = CRITERIA[self._study.criterion].mean
         owner = np.minimum(np.arange(len(self.vectors)), variables) if self._done else None
         data = self._model() | self._factors() | self._asked() | claims.WIDENED
         if data.keys() & {"blocks", "plan", "roots", "searched"}:

@@ -32,7 +32,8 @@ def as_mixture(runs: Observations) -> tuple[Observations, list[Column]]:
     if len(shares) < 2:
         return runs, []
     sums = np.sum([column.values for column in shares], axis=0)
-    miss, rounding = float(abs(sums - total).max()), sum(_last_digit(c.values) / 2 for c in shares)
+    miss = float(abs(sums - total).max())
+    rounding = sum(_last_digit(c.values) / 2 for c in shares)
     varied = min(np.ptp(column.values) for column in shares) > LEAST_VARIATION * miss
     if miss > min(1.001 * rounding + EXACT * total, MOST_MISS * total) or not varied:
         return runs, []
@@ -78,7 +79,9 @@ def scheffe(columns: list[Column], shares: list[int], degree: int, powers: bool)
 
     def difference(first: int, second: int) -> tuple[int, int]:
         if (first, second) not in places:
-            a, b, places[first, second] = columns[first], columns[second], len(columns)
+            a = columns[first]
+            b = columns[second]
+            places[first, second] = len(columns)
             name = f"({a.name}-{b.name})"
             columns.append(Derived(name, a.values - b.values, recipe=lambda at: at[a.name] - at[b.name]))
         return places[first, second], 0

@@ -116,7 +116,8 @@ def model_matrix(runs: Observations, model: Model, reference: Array | slice) -> 
     if lost := _lost(matrix):
         redundant = _redundant(columns, terms, whole, rows, runs.name, DEPENDENT)
         if model.coding == "auto" and coding != "none" and not shiftable and lost != redundant:
-            coding, coders = "none", [Coder(column, "none") for column in columns]
+            coding = "none"
+            coders = [Coder(column, "none") for column in columns]
             matrix = _products(terms, coders, rows, runs.name)
         dropped = [term_name(terms[k], columns) for k in redundant]
         same = _redundant(columns, terms, whole, rows, runs.name, SAME)
@@ -132,13 +133,15 @@ def model_matrix(runs: Observations, model: Model, reference: Array | slice) -> 
     }
     computed = [c.name for c in columns if not c.levels and id(c.values) not in given]
     names = [term_name(term, columns) for term in terms]
-    errors, roots = term_errors(terms, coders), None
+    errors = term_errors(terms, coders)
+    roots = None
     if guess is not None:
         chunks = ({c.name: c.values[span] for c in runs.columns} for span in row_chunks(*matrix.shape))
         roots = np.concatenate(list(map(guess.roots, chunks)))
         matrix *= roots[:, None]
         errors = roots.max() * (errors + UNIT * term_sizes(terms, coders)) + 1e-300
-    shares_named, regressors = [column.name for column in uncoded], Regressors(terms, coders)
+    shares_named = [column.name for column in uncoded]
+    regressors = Regressors(terms, coders)
     return ModelMatrix(
         matrix, names, coding, main, errors, computed, shares_named, dropped, regressors, guess, roots
     )
@@ -196,7 +199,8 @@ def _without(
             f"{DEPENDENT:g} of each. To keep one, give its difference from them as a column in its place."
         )
     if redundant:
-        matrix, terms = matrix[:, kept], [terms[k] for k in kept]
+        matrix = matrix[:, kept]
+        terms = [terms[k] for k in kept]
     if lost := _lost(matrix):
         remedy = "give --coding range, with a constant" if coding == "none" else "give a simpler --model"
         raise InputError(
@@ -213,7 +217,8 @@ def _redundant(
 ) -> list[int]:
     """Return the terms that those before them determine, judged in a basis that no coding can spoil."""
     if whole is not None:
-        shiftable, powers = len(whole) == len(terms), Counter[int]()
+        shiftable = len(whole) == len(terms)
+        powers = Counter[int]()
         for term in terms:
             powers |= Counter(k for k, _ in term)
         bases = [Coder(c, "none") if c.levels else _Orthogonal(c, powers[k]) for k, c in enumerate(columns)]
@@ -234,7 +239,8 @@ def _products(terms: list[Term], coders: Sequence[Callable[[slice], Array]], row
     matrix = np.empty((rows, len(terms)))
     with np.errstate(over="ignore", invalid="ignore"):
         for span in row_chunks(*matrix.shape):
-            parts, chunk = [coder(span) for coder in coders], np.ones((len(terms), span.stop - span.start))
+            parts = [coder(span) for coder in coders]
+            chunk = np.ones((len(terms), span.stop - span.start))
             for k, term in enumerate(terms):
                 for factor, contrast in term:
                     chunk[k] *= parts[factor][contrast]

@@ -65,7 +65,8 @@ class PoolWalk:
         self._pinned = np.zeros(len(self.runs), int)
 
     def _pool(self) -> tuple[Array, bool]:
-        problem, size = self._problem, len(self._base)
+        problem = self._problem
+        size = len(self._base)
         most = max(POOL // problem.blocks, POOL_PER_TERM * size, 2 * math.ceil(self._shares.sum()))
         if problem.candidates <= most:
             return np.arange(problem.candidates), False
@@ -120,7 +121,8 @@ class PoolWalk:
         """Tell which members may not be made again."""
         if self._problem.cap == math.inf:
             return np.zeros(len(self._members), bool)
-        made, members = np.sort(runs % self._problem.candidates), self._member_candidates
+        made = np.sort(runs % self._problem.candidates)
+        members = self._member_candidates
         repeats = made.searchsorted(members, "right") - made.searchsorted(members)
         return self._fixed_repeats[members] + repeats >= self._problem.cap
 
@@ -149,11 +151,13 @@ class PoolWalk:
             gain, slots, entering = max(moves, key=lambda move: move[0])
             if gain > -np.inf:
                 self._replace(slots, entering, step)
-        work, self._work = self._work + 1, 0
+        work = self._work + 1
+        self._work = 0
         return work
 
     def _best_exchange(self, prices: Prices, slots: Array, step: int) -> tuple[float, Array, Array]:
-        problem, leaving = self._problem, self.runs[slots]
+        problem = self._problem
+        leaving = self.runs[slots]
         gains = prices.of_exchanges(self._images_of(leaving), self._images)
         refused = self._members == leaving[:, None]
         refused |= (self._barred[self._members] >= step) | self._are_full(self.runs)
@@ -183,7 +187,8 @@ class PoolWalk:
         tenure = self._rng.integers(*TENURE) * min(len(self.runs), 30) // 30 + 1
         self._barred[self.runs[slots]] = step + tenure
         self._pinned[slots] = step + tenure // 2
-        old, new = self._images_of(self.runs[slots]), self._images_of(entering)
+        old = self._images_of(self.runs[slots])
+        new = self._images_of(entering)
         self.matrix += new.T @ new - old.T @ old
         self.runs[slots] = entering
         if self._is_priced and len(longer := self.filled(self.runs)) > len(self.runs):

@@ -55,14 +55,19 @@ def explain(solved: Solved) -> Answer:
         ("support", carriers(weights.reshape(-1, design.candidates).sum(axis=0), "runs")),
     ]
     columns: dict[str, Array | Sequence[str]] = {"run": design.labels}
-    budget, sheet, value, proved = _budget(design, solved.runs), None, None, None
+    budget = _budget(design, solved.runs)
+    sheet = None
+    value = None
+    proved = None
     if budget.sizes:
         columns["block"] = np.arange(design.count) // design.candidates + 1
     if budget.amount:
         amounts, proved = _counts(design, budget)
-        columns["count"], used = amounts, np.flatnonzero(amounts)
+        columns["count"] = amounts
+        used = np.flatnonzero(amounts)
         order = used[np.lexsort((-weights[used], -amounts[used], used // design.candidates))]
-        information, sheet = design.information(amounts, budget.amount), _sheet(design, amounts)
+        information = design.information(amounts, budget.amount)
+        sheet = _sheet(design, amounts)
         values = _values(design, information)
         if not any(values.values()):
             assume(
@@ -79,7 +84,8 @@ def explain(solved: Solved) -> Answer:
         proved = proved if error <= solved.instance.objective.relative_error else None
         facts.append(("its values", "about " + ", ".join(f"{name} {v:.6g}" for name, v in values.items())))
     else:
-        amounts, order = weights, largest_first(weights)
+        amounts = weights
+        order = largest_first(weights)
         information = design.information(design.shares(1.0), 1.0)
     columns |= {"weight": weights} | ({} if design.costs is None else {"cost": design.costs})
     columns |= design.settings(slice(None), list(columns))
@@ -90,7 +96,8 @@ def explain(solved: Solved) -> Answer:
 def _family(solved: Solved) -> list[Fact]:
     if "roots" not in solved.stored:
         return []
-    (family,), names = solved.names("family", 1), solved.names("guessed")
+    (family,) = solved.names("family", 1)
+    names = solved.names("guessed")
     pairs = zip(names, solved.numbers("guess", len(names)), strict=True)
     guess = ", ".join(f"{value:.15g} for {'the constant' if name == '1' else name}" for name, value in pairs)
     return [("family", f"{family}; all values hold at the guess {guess}")]
@@ -98,7 +105,8 @@ def _family(solved: Solved) -> list[Fact]:
 
 def _candidates(design: Design) -> Fact:
     """Say what the bound is proved for."""
-    count, added = design.candidates, design.candidates - design.averaged
+    count = design.candidates
+    added = design.candidates - design.averaged
     if "searched" not in design.solved.stored:
         others = f", and the plan's {counted(added, 'other run')}" * bool(added)
         return "candidates", f"the bound is proved for all {count - added:,}{others}"
@@ -141,7 +149,8 @@ def _budget(design: Design, asked: int | None) -> Budget:
         )
     if asked not in (None, made.amount) and "searched" in design.solved.stored:
         assume("the plan is sought among the listed candidates; to search the grid, give `make` --runs.")
-    budget, size = float(asked or made.amount), design.block.size
+    budget = float(asked or made.amount)
+    size = design.block.size
     needed = size - (int(np.linalg.matrix_rank(design.done)) if len(design.done) else 0)
     least = max(needed, 1) * float(made.costs.min())
     if 0 < budget * (1 + made.error / 4) < least and design.plan is None:
@@ -163,7 +172,8 @@ def _counts(design: Design, budget: Budget) -> tuple[Array, ProvedAnswer | None]
 def _plan(design: Design, budget: Budget) -> Array:
     from sdpcli.apps.design.plans import Planning
 
-    solved, shares = design.solved, design.shares(budget.amount)
+    solved = design.solved
+    shares = design.shares(budget.amount)
     problem = budget.choosing(
         design.vectors, design.done, to_dense(design.block.bound_matrix()), design.block.mean
     )
@@ -200,14 +210,13 @@ def _is_definite(information: Array) -> bool:
 
 def _values(design: Design, information: Array) -> dict[str, float]:
     """Estimate the value by each criterion."""
-    size, values = len(information), dict.fromkeys(CRITERIA, 0.0)
+    size = len(information)
+    values = dict.fromkeys(CRITERIA, 0.0)
     if _is_definite(information):
         lower = np.linalg.cholesky(information)
         inverse = la.solve_triangular(lower, np.eye(size), lower=True)
-        values["D"], values["A"] = (
-            np.exp(2 * np.log(lower.diagonal()).mean()),
-            size / np.vdot(inverse, inverse),
-        )
+        values["D"] = np.exp(2 * np.log(lower.diagonal()).mean())
+        values["A"] = size / np.vdot(inverse, inverse)
         values["E"] = float(np.linalg.norm(inverse, 2)) ** -2
         if (variance := design.mean_variance(information)) is None:
             del values["I"]
@@ -259,14 +268,16 @@ def _sheet(design: Design, counts: Array) -> Listing | None:
 
 def _charts(design: Design, amounts: Array, quantity: str, information: Array) -> list[Chart]:
     amounts = amounts.reshape(-1, design.candidates).sum(axis=0)
-    used, some = np.flatnonzero(amounts > 1e-3 * amounts.max()), slice(None, None, 1 + design.count // SHOWN)
+    used = np.flatnonzero(amounts > 1e-3 * amounts.max())
+    some = slice(None, None, 1 + design.count // SHOWN)
     used = used[largest_first(amounts[used])[:SHOWN]]
     charts = ranking(
         f"Runs by {quantity}", quantity, [design.labels[k] for k in used.tolist()], amounts[used]
     )
     if numeric := [(name, values) for name, (values, levels) in design.factors.items() if levels is None]:
         (across, first), (up, second) = [*numeric, (quantity, amounts)][:2]
-        groups, chosen = {"candidates": np.c_[first[some], second[some]]}, np.c_[first[used], second[used]]
+        groups = {"candidates": np.c_[first[some], second[some]]}
+        chosen = np.c_[first[used], second[used]]
         if len(numeric) == 1:
             charts[1:] = [Points("The design", (across, up), groups | {"chosen": chosen})]
         else:

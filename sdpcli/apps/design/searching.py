@@ -115,7 +115,9 @@ def with_support(
     from sdpcli.apps.design.support import Support
     from sdpcli.apps.design.unlisted import UnlistedRegion
 
-    rng, count, size = np.random.default_rng(0), len(sample.points), model.matrix.shape[1]
+    rng = np.random.default_rng(0)
+    count = len(sample.points)
+    size = model.matrix.shape[1]
     cost = None if study.cost is None else expression(sample.grid.axes, study.cost, "--cost")
     region = UnlistedRegion(sample.grid, model, cost, np.zeros((1, 0)), rng)
     budget = replace(budget, costs=budget.costs[:count], amount=budget.amount or 1.0, sizes=())
@@ -144,7 +146,8 @@ def with_plan(
     from sdpcli.apps.design.plans import Planning
     from sdpcli.apps.design.unlisted import UnlistedRegion
 
-    rng, blocks = np.random.default_rng(0), len(budget.sizes) or 1
+    rng = np.random.default_rng(0)
+    blocks = len(budget.sizes) or 1
     cost = None if study.cost is None else expression(sample.grid.axes, study.cost, "--cost")
     contrasts = block_contrasts(budget.sizes, len(done)) if budget.sizes else np.zeros((1, 0))
     region = UnlistedRegion(sample.grid, model, cost, contrasts, rng)

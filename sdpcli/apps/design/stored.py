@@ -28,8 +28,11 @@ class Design:
     """
 
     def __init__(self, solved: Solved) -> None:
-        block, stored = shapes.factored(solved, solved.instance.covering[0]), solved.stored
-        self.solved, self.block, self.count = solved, block, block.variables - ("spent" in stored)
+        block = shapes.factored(solved, solved.instance.covering[0])
+        stored = solved.stored
+        self.solved = solved
+        self.block = block
+        self.count = block.variables - ("spent" in stored)
         self.letter = solved.names("criterion", 1)[0] if "criterion" in stored else "E"
         solved.require(self.letter in CRITERIA and CRITERIA[self.letter].mean == block.mean, "criterion")
         vectors = to_dense(block.vectors)
@@ -48,7 +51,8 @@ class Design:
         self.start = solved.indices("start", self.count, None) if "start" in stored else None
         self._regressors = self._without_blocks()
         self._require_blocks()
-        (self.coding,), self.terms = solved.names("coding", 1), solved.names("terms", block.size)
+        (self.coding,) = solved.names("coding", 1)
+        self.terms = solved.names("terms", block.size)
         solved.require(self.coding in CODINGS, "coding")
         self.labels = solved.instance.labels or RowNames(
             np.arange(self.count) % self.candidates if self.budget.sizes else range(self.count)
@@ -77,7 +81,9 @@ class Design:
 
     def _without_blocks(self) -> Array:
         """Return the vectors of each candidate once and of the runs that are done, less any block effects."""
-        vectors, sizes, done = to_dense(self.block.vectors), self.budget.sizes, len(self.done)
+        vectors = to_dense(self.block.vectors)
+        sizes = self.budget.sizes
+        done = len(self.done)
         if not sizes:
             return vectors
         width = self.block.size - (len(sizes) + bool(done) - 1)
@@ -131,7 +137,8 @@ class Design:
         """Tell whether the factor's own term, if it has one, is a coding of these values."""
         if name == "1" or self.terms.count(name) != 1:
             return True
-        place, solved = self.terms.index(name), self.solved
+        place = self.terms.index(name)
+        solved = self.solved
         solved.require(place < self._regressors.shape[1], "terms")
         every, known = self._term(place)
         values = values[known]
@@ -203,7 +210,8 @@ class Design:
         return np.minimum(x * (amount / (x @ self.budget.costs)), self.budget.cap or np.inf)
 
     def variances(self, information: Array, rows: slice = slice(None)) -> Array:
-        root, vectors = _inverse_root(information), self.vectors[rows]
+        root = _inverse_root(information)
+        vectors = self.vectors[rows]
         return np.concatenate([squared_row_norms(vectors[k] @ root) for k in row_chunks(*vectors.shape)])
 
 

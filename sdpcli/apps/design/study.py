@@ -66,7 +66,9 @@ class Study:
     def allowance(self, runs: Observations, costs: Array | None, done: int) -> Budget:
         """Return what a plan of these candidates may spend and repeat, after so many runs that are `done`."""
         sizes = block_sizes(self.blocks, None if self.budget is None else int(self.budget))
-        amount, cap, count = sum(sizes) or self.budget or 0, self.max_repeats, len(runs.labels)
+        amount = sum(sizes) or self.budget or 0
+        cap = self.max_repeats
+        count = len(runs.labels)
         if not amount and (done or cap is not None):
             raise InputError(
                 f"{'--done' if done else '--max-repeats'} needs the size of the plan; give --runs."

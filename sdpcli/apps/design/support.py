@@ -63,7 +63,8 @@ class Support:
             level = shares @ squared_row_norms(images @ guide)
             points, images, shares = points[shares > 0], images[shares > 0], shares[shares > 0]
             peaks, worths = self._peaks(points, guide)
-            before, value = value, self._criterion(images, shares, order)[0]
+            before = value
+            value = self._criterion(images, shares, order)[0]
             is_settled = worths.max() <= level * (1 + settled) or abs(value - before) <= SETTLED_FINELY / 10
             is_settled &= self._problem.mean != "least" or order == MOST_ORDER
             if turn >= LEAST_ROUNDS and (is_settled or self._nanoseconds > NANOSECONDS):
@@ -78,11 +79,13 @@ class Support:
 
     def _merged(self, points: Array, shares: Array, order: int) -> tuple[Array, Array]:
         """Several points straddle each best setting. Replace them by their centre, if that loses nothing."""
-        reach, left = np.r_[0, CLUSTER * self._region.fine.highest], np.argsort(-shares)
+        reach = np.r_[0, CLUSTER * self._region.fine.highest]
+        left = np.argsort(-shares)
         centres, totals = [], []
         while len(left := left[shares[left] > 0]):
             is_close = (abs(points[left] - points[left[0]]) <= reach).all(axis=1)
-            close, left = left[is_close], left[~is_close]
+            close = left[is_close]
+            left = left[~is_close]
             centre = np.rint(np.average(points[close], axis=0, weights=shares[close])).astype(int)
             centres.append(centre if self._region.rows(centre[None])[1][0] < np.inf else points[close[0]])
             totals.append(shares[close].sum())
@@ -92,12 +95,14 @@ class Support:
 
     def _polished(self, points: Array, shares: Array) -> Array:
         """Move each point with its whole share, which places it more exactly than reweighing can."""
-        images, bound = self._images(points) * np.sqrt(shares)[:, None], self._bound_root @ self._bound_root.T
+        images = self._images(points) * np.sqrt(shares)[:, None]
+        bound = self._bound_root @ self._bound_root.T
         try:
             gauge = Gauge(self._problem.mean, bound, self._base + images.T @ images, 1 / RIDGE)
         except np.linalg.LinAlgError:  # units differ too widely
             return points
-        images, matrix = images @ gauge.root, np.eye(self._size)
+        images = images @ gauge.root
+        matrix = np.eye(self._size)
         for _ in range(MOST_SWEEPS):
             before = points.copy()
             for k, share in enumerate(shares):
@@ -168,7 +173,8 @@ class Support:
             found = squared_row_norms(self._images(options.reshape(-1, points.shape[1])) @ guide)
             found = found.reshape(options.shape[:2])
             rising = found.max(axis=1) > worths[active] * (1 + 1e-12)
-            active, best = active[rising], found.argmax(axis=1)[rising]
+            active = active[rising]
+            best = found.argmax(axis=1)[rising]
             points[active], worths[active] = options[rising, best], found[rising, best]
             if not len(active):
                 break

@@ -107,12 +107,14 @@ class Tabu:
         """Exchange until that stops paying, and return the best plan on the way."""
         walk, gauge = self._walk, self._gauge
         walk.begin(runs)
-        best, idle = Found(runs, -math.inf), 0
+        best = Found(runs, -math.inf)
+        idle = 0
         self._steps -= 2
         for step in count(1):
             if (value := gauge.value(walk.matrix)) > best.value * (1 + 1e-12):
                 is_level = value >= 1 - 1e-9 and walk.is_level(gauge.prices(walk.matrix))
-                best, idle = Found(walk.runs.copy(), value, is_level or value >= self._goal), 0
+                best = Found(walk.runs.copy(), value, is_level or value >= self._goal)
+                idle = 0
             idle += 1
             patience = min(patience_per_run * len(walk.runs), MOST_PATIENCE)
             if idle > patience or self._steps <= 0 or best.is_final:

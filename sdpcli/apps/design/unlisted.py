@@ -64,16 +64,20 @@ class UnlistedRegion:
 
     def _onto(self, test: Node, points: Array, partners: Array) -> Array:
         """Move one factor of each point to the level where the two sides of the test are equal."""
-        rows, last = np.arange(len(points)), np.array(self._grid.shape)[partners] - 1
+        rows = np.arange(len(points))
+        last = np.array(self._grid.shape)[partners] - 1
         difference = Node("chain", parts=test.parts, signs=("-",))
-        before, missed = points[rows, partners], self._values(difference, points)
+        before = points[rows, partners]
+        missed = self._values(difference, points)
         level = np.where(2 * before > last, 0, last)
         for _ in range(SECANT_STEPS):
             points[rows, partners] = level
             miss = self._values(difference, points)
             with np.errstate(all="ignore"):
                 step = np.nan_to_num(miss * (level - before) / (missed - miss), posinf=0, neginf=0)
-            before, missed, level = level, miss, np.clip(np.rint(level + step), 0, last).astype(int)
+            before = level
+            missed = miss
+            level = np.clip(np.rint(level + step), 0, last).astype(int)
         points[rows, partners] = level
         for nudge in (-1, 1):
             failing = ~self._values(test, points)

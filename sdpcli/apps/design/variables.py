@@ -67,7 +67,8 @@ class Variables:
 
     def products(self, variable: Variable, centred: bool) -> list[Term]:
         """Return a numeric variable's terms: raw powers, unless it is orthogonal and must be `centred`."""
-        monomials, found = variable.monomials, []
+        monomials = variable.monomials
+        found = []
         for order in range(1, variable.degree + 1):
             for chosen in combinations_with_replacement(monomials, order):
                 if centred and variable.orthogonal:
@@ -136,7 +137,8 @@ class Variables:
             raise InputError(
                 f"{OPTION}: {quoted(name)} has too few values for the degree {degree}; give a lower one."
             )
-        centre, spread = values.mean(), np.ptp(values) / 2
+        centre = values.mean()
+        spread = np.ptp(values) / 2
         triangle = np.asarray(np.linalg.qr(np.vander((values - centre) / spread, degree + 1, True), "r"))
         weights = np.linalg.inv(triangle)[::-1, -1] * np.sign(triangle[-1, -1]) * math.sqrt(len(values))
 

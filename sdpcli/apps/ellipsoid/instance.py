@@ -68,8 +68,10 @@ def build(rows: Observations) -> Instance:
 
 
 def explain(solved: Solved) -> Answer:
-    names, weights = solved.names("columns"), solved.x / solved.x.sum()
-    size, offset = len(names), solved.numbers("centre", len(names))
+    names = solved.names("columns")
+    weights = solved.x / solved.x.sum()
+    size = len(names)
+    offset = solved.numbers("centre", len(names))
     block = shapes.factored(solved, solved.instance.covering[0])
     shapes.require_blocks(
         solved, (shapes.total(len(weights)),), (FactoredBlock(block.vectors, mean="geometric"),)
@@ -83,7 +85,8 @@ def explain(solved: Solved) -> Answer:
     centre, root, distances = _enclosing(solved, points, weights)
     reached = _log_ball(size) - float(np.linalg.slogdet(root)[1])
     low, high = solved.bounds
-    least, most = _log_volume(size, low.value, -1), _log_volume(size, high.value, 1)
+    least = _log_volume(size, low.value, -1)
+    most = _log_volume(size, high.value, 1)
     # A row that touches the best ellipsoid has weight, and lies within about eps of this one's surface. One
     # of little weight may lie further in, since only the product of the two need be small.
     touching = (weights > 1e-3 / (size + 1)) & (distances > 1 - max(2 * solved.certificate.eps, 1e-4))
@@ -121,7 +124,8 @@ def explain(solved: Solved) -> Answer:
     order = largest_first(touching + np.where(touching, weights, distances - 1))
     charts: list[Chart] = ranking("Rows by weight", "weight", solved.labels, weights)[:1]
     if size > 1:
-        angles, shadow = np.linspace(0, 2 * np.pi, 600), np.linalg.qr(semi_axes[:, :2], mode="r")
+        angles = np.linspace(0, 2 * np.pi, 600)
+        shadow = np.linalg.qr(semi_axes[:, :2], mode="r")
         outline = np.c_[np.cos(angles), np.sin(angles)] @ shadow + centre[:2]
         groups = {"rows and the outline": np.r_[points[:: 1 + len(points) // 15_000, :2], outline]}
         groups = {
@@ -161,7 +165,8 @@ def _log_volume(size: int, value: float, outwards: int) -> float:
 def _enclosing(solved: Solved, points: Array, weights: Array) -> tuple[Array, Array, Array]:
     """Return c and R for the smaller of two ellipsoids |(p - c) R| <= 1, and that norm for each row."""
     mean = weights @ points
-    centred, options = points - mean, []
+    centred = points - mean
+    options = []
     try:
         options.append((mean, np.linalg.inv(np.linalg.cholesky(centred.T * weights @ centred)).T))
     except np.linalg.LinAlgError:

@@ -44,7 +44,8 @@ def build(covariance: Matrix, name: str, labels: Sequence[str] | None) -> Instan
             f"{name} is {count:,} by {columns:,}; give the real covariance matrix, not the data."
         )
     require_memory(32 * count**2, f"{name}: the correlations of {counted(count, 'variable')}")
-    names, variances = list(labels or map(str, range(1, count + 1))), covariance.diagonal().astype(float)
+    names = list(labels or map(str, range(1, count + 1)))
+    variances = covariance.diagonal().astype(float)
     dense = to_dense(covariance)
     if (faulty := ~(variances > 0) & dense.any(axis=1)).any():
         raise InputError(
@@ -59,7 +60,8 @@ def build(covariance: Matrix, name: str, labels: Sequence[str] | None) -> Instan
         )
     bound = correlations + correlations.T
     np.fill_diagonal(bound, 2.0 * (variances > 0))
-    free, data = np.arange(count), dict[str, object](variances=variances)
+    free = np.arange(count)
+    data = dict[str, object](variances=variances)
     if not (least := _least(bound)) > -INDEFINITE:
         raise InputError(
             f"{name} is not positive definite: its correlations have the eigenvalue {least:.3g}; shrink the "
@@ -67,7 +69,8 @@ def build(covariance: Matrix, name: str, labels: Sequence[str] | None) -> Instan
         )
     if least <= SINGULAR:
         found = dependence(bound / 2, max(2 * SINGULAR, -10 * least))
-        free, kept = found.free, np.r_[found.free, found.basis]
+        free = found.free
+        kept = np.r_[found.free, found.basis]
         if not len(free):
             raise InputError(
                 f"{name} is not positive definite, and the others determine each of its variables, so every "
@@ -114,8 +117,10 @@ def _least(bound: Matrix) -> float:
 
 
 def explain(solved: Solved) -> Answer:
-    (low, high), bound = solved.bounds, solved.instance.packing[0].bound_matrix()
-    names, free = solved.labels, np.arange(len(solved.x))
+    (low, high) = solved.bounds
+    bound = solved.instance.packing[0].bound_matrix()
+    names = solved.labels
+    free = np.arange(len(solved.x))
     if is_singular := "free" in solved.stored:
         names = solved.names("variables")
         free = solved.indices("free", len(names), len(solved.x))

@@ -64,7 +64,8 @@ def joining(components: tuple[int, Array], ends: Array) -> Array:
     """Return the positions of the first edges that together join the `components`, as far as any do."""
     from scipy.cluster.hierarchy import DisjointSet
 
-    parts, ends = DisjointSet(range(components[0])), components[1][ends]
+    parts = DisjointSet(range(components[0]))
+    ends = components[1][ends]
     crossing = np.flatnonzero(ends[:, 0] != ends[:, 1])
     return np.array([k for k in crossing if parts.n_subsets > 1 and parts.merge(*ends[k].tolist())], int)
 
@@ -88,7 +89,8 @@ def largest_component(graph: Graph) -> Graph:
         f"{graph.name} has {found:,} components; kept the largest, "
         f"{inside.sum():,} of {len(inside):,} vertices."
     )
-    kept, position = inside[graph.ends[:, 0]], np.cumsum(inside) - 1
+    kept = inside[graph.ends[:, 0]]
+    position = np.cumsum(inside) - 1
     vertices = [graph.vertices[k] for k in np.flatnonzero(inside).tolist()]
     graph = only(graph, kept)
     return replace(graph, vertices=vertices, ends=position[graph.ends])

@@ -118,7 +118,8 @@ def least_scaled_eigenvalue(matrix: Matrix, error: float = 0.0) -> float | None:
 
     An estimate is confirmed by factoring. Return 0 if that fails, and None if it is too costly.
     """
-    size, diagonal = matrix.shape[0], matrix.diagonal().real
+    size = matrix.shape[0]
+    diagonal = matrix.diagonal().real
     if not diagonal.min() > 0:
         return 0.0
     scales = sp.diags_array(diagonal**-0.5, format="csr")

@@ -20,17 +20,20 @@ LISTING = 16 * rounding.UNIT
 
 
 def explain(solved: Solved) -> Answer:
-    (scale,), x = solved.names("scale", 1), solved.x
+    (scale,) = solved.names("scale", 1)
+    x = solved.x
     block = shapes.factored(solved, solved.instance.covering[0])
     _require_form(solved, block, scale)
     if scale == TWO_SIDED:
         return _explain_two_sided(solved, block)
     solved.require(scale == "rows" or x.min() > 0, "scale")
     if scale == "rows":
-        jacobi, scaling = jacobi_scaling(np.asarray(block.diagonals().sum(axis=0))), np.sqrt(x)
+        jacobi = jacobi_scaling(np.asarray(block.diagonals().sum(axis=0)))
+        scaling = np.sqrt(x)
         matrices = block.combine(np.ones(len(x))), block.combine(jacobi**2)
     else:
-        jacobi, scaling = jacobi_scaling(block.bound_diagonal()), 1 / np.sqrt(x)
+        jacobi = jacobi_scaling(block.bound_diagonal())
+        scaling = 1 / np.sqrt(x)
         both_sides = sp.diags_array(jacobi, format="csr")
         matrices = block.bound_matrix(), both_sides @ block.bound_matrix() @ both_sides
     facts, bars = _comparison(
@@ -69,7 +72,8 @@ def _bounds(solved: Solved) -> tuple[AtLeast, AtMost]:
 
 
 def _explain_two_sided(solved: Solved, block: FactoredBlock) -> Answer:
-    matrix, scaling = block.vectors, np.r_[np.sqrt(solved.x), jacobi_scaling(block.bound_diagonal())]
+    matrix = block.vectors
+    scaling = np.r_[np.sqrt(solved.x), jacobi_scaling(block.bound_diagonal())]
     even = two_sided.scaled(matrix, *(balancing := two_sided.balanced(matrix)))
     facts, bars = _comparison(
         solved,
@@ -101,7 +105,8 @@ def _comparison(
     solved: Solved, measure: str, others: dict[str, Matrix], rivals: str
 ) -> tuple[list[Fact], Bars]:
     """Set the certificate's bounds beside the condition numbers of the `others`."""
-    (rows, columns), (low, high) = solved.numbers("shape", 2), _bounds(solved)
+    (rows, columns) = solved.numbers("shape", 2)
+    (low, high) = _bounds(solved)
     facts: list[Fact] = [("matrix", f"{rows:,.0f} by {columns:,.0f}"), ("measure", measure)]
     compared = {}
     for name, matrix in others.items():

@@ -33,7 +33,8 @@ REACH = 7.0
 
 def balanced(matrix: Matrix, sweeps: int = SWEEPS) -> tuple[Array, Array]:
     """Return scalings after which the rows have equal norms, and so have the columns, or nearly."""
-    squares, (rows, columns) = abs(matrix) ** 2, map(np.ones, matrix.shape)
+    squares = abs(matrix) ** 2
+    (rows, columns) = map(np.ones, matrix.shape)
     for _ in range(sweeps):
         rows = _reciprocal(squares @ columns)
         columns = _reciprocal(rows @ squares) * (len(rows) / len(columns))
@@ -65,7 +66,9 @@ class _Search:
     """A point holds the logarithms of both scalings."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self._matrix, self._record, self._spent = matrix, math.inf, 0.0
+        self._matrix = matrix
+        self._record = math.inf
+        self._spent = 0.0
         pairs = [
             balanced(matrix),
             balanced(matrix.T)[::-1],
@@ -104,8 +107,10 @@ class _Search:
         values, vectors, nanoseconds = found
         self._spent += nanoseconds + 2 * matrix.size * len(values) / (1 if sp.issparse(matrix) else 20)
         if (condition := math.log(values.max() / values.min())) < self._record:
-            self.best, self._record = point.copy(), condition
-        high, low = (values / values.max()) ** power, (values.min() / values) ** power
+            self.best = point.copy()
+            self._record = condition
+        high = (values / values.max()) ** power
+        low = (values.min() / values) ** power
         slopes = 2 * (high / high.sum() - low / low.sum())
         gradient = np.r_[abs(matrix @ vectors) ** 2 @ (slopes / values), abs(vectors) ** 2 @ slopes]
         return condition + math.log(high.sum() * low.sum()) / power, gradient

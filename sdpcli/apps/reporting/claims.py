@@ -19,7 +19,8 @@ def bounds(solved: Solved, error: float = 0.0, relative_error: float = 0.0) -> t
 
     Older instances do not record what rounding lost, so `show` works it out again where it can.
     """
-    (low, high), unrecorded = solved.bounds, _unrecorded(solved, error, relative_error)
+    (low, high) = solved.bounds
+    unrecorded = _unrecorded(solved, error, relative_error)
     return (
         replace(low, value=unrecorded.widened(low.value, -1)),
         replace(high, value=unrecorded.widened(high.value, 1)),

@@ -64,7 +64,8 @@ def build(data: Observations, outliers: float, standardise: bool = True) -> Inst
 def rows_apart(rows: Array, outliers: float) -> Array:
     """Mark the rows that stand apart. Up to twice their share is sought, to tell if it is too small."""
     count, columns = rows.shape
-    most, apart = int(min(2 * outliers * count + 1, (count - 1) / 2)), np.zeros(count, bool)
+    most = int(min(2 * outliers * count + 1, (count - 1) / 2))
+    apart = np.zeros(count, bool)
     if screening.has_covariance(count, columns):
         apart = screening.standing_apart(rows, most)
         if apart.any() or columns <= FEW_COLUMNS:
@@ -94,7 +95,8 @@ def _filtered_mean(rows: Array, outliers: float) -> Array:
     The columns' medians will not do: outliers can move them by their share times the root of the dimension.
     Here they are dropped, a few at a time, from the directions of the largest variance.
     """
-    kept, dropped = np.ones(len(rows)), 0
+    kept = np.ones(len(rows))
+    dropped = 0
     for done in range(1, FILTER_ROUNDS + 1):
         if (goal := int(outliers * len(rows) * done / FILTER_ROUNDS + 1e-9)) == dropped:
             continue

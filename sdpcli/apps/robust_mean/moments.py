@@ -23,7 +23,8 @@ class Moments:
     def of(cls, rows: Array, weights: Array) -> Self:
         """`weights` may have any total, and may be a mask."""
         weights = weights / weights.sum()
-        mean, covariance = weights @ rows, np.zeros((rows.shape[1],) * 2)
+        mean = weights @ rows
+        covariance = np.zeros((rows.shape[1],) * 2)
         for chunk in row_chunks(*rows.shape):
             centred = (rows[chunk] - mean) * np.sqrt(weights[chunk, None])
             covariance += centred.T @ centred

@@ -14,18 +14,24 @@ OVERLAP = 1.2
 
 
 def explain(solved: Solved) -> Answer:
-    block, weights = shapes.factored(solved, solved.instance.packing[0]), solved.x / solved.x.sum()
-    rows, count = to_dense(block.vectors), len(weights)
-    names, outliers = solved.names("columns", block.size), float(solved.numbers("outliers"))
+    block = shapes.factored(solved, solved.instance.packing[0])
+    weights = solved.x / solved.x.sum()
+    rows = to_dense(block.vectors)
+    count = len(weights)
+    names = solved.names("columns", block.size)
+    outliers = float(solved.numbers("outliers"))
     solved.require(0 < outliers < 0.5 and np.isrealobj(rows), "outliers")
     shapes.require_blocks(solved, *blocks(block.vectors, outliers))
     shapes.require_objective(solved, "min")
-    centre, (colouring, treatment) = solved.numbers("centre", block.size), _colouring(solved, block.size)
-    robust, plain = Moments.of(rows, weights), Moments.of(rows, np.ones(count))
+    centre = solved.numbers("centre", block.size)
+    (colouring, treatment) = _colouring(solved, block.size)
+    robust = Moments.of(rows, weights)
+    plain = Moments.of(rows, np.ones(count))
     # A direction in which the trusted rows hardly vary must not make every small deviation look enormous.
     floor = 1e-3 * robust.variances.mean() or 1
     distance = robust.distances(rows, robust.directions / np.sqrt(robust.variances + floor))
-    kept, apart = weights * (1 - outliers) * count, _apart(solved, rows, outliers)
+    kept = weights * (1 - outliers) * count
+    apart = _apart(solved, rows, outliers)
     suspect = apart & (kept < 0.5)
     low, high = solved.bounds
     facts: list[Fact] = [

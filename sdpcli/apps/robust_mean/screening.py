@@ -69,7 +69,8 @@ def trimmed(rows: Array, most: int) -> Array:
     if most <= 0:
         return np.ones(len(rows), bool)
     core = _concentrated(rows, 1 - CORE)
-    squares, rank = core.distances(rows) ** 2, max(int(core.varies.sum()), 1)
+    squares = core.distances(rows) ** 2
+    rank = max(int(core.varies.sum()), 1)
     return ~_largest(squares, most, above=np.median(squares) * chdtri(rank, TAIL) / chdtri(rank, 0.5))
 
 
@@ -97,7 +98,8 @@ def _far_rows(rows: Array, most: int) -> Array:
     """Drop the furthest rows, and take back all that the others could have predicted."""
     far = _largest(_concentrated(rows, most / len(rows)).distances(rows), most)
     for _ in range(READMISSIONS):
-        others, count = Moments.of(rows, ~far), int((~far).sum())
+        others = Moments.of(rows, ~far)
+        count = int((~far).sum())
         rank = max(int(others.varies.sum()), 1)
         hotelling = (count + 1) * rank / (count - rank) * fdtri(rank, count - rank, 1 - LEVEL / len(rows))
         still = far.copy()
@@ -110,7 +112,8 @@ def _far_rows(rows: Array, most: int) -> Array:
 
 def _group(rows: Array, most: int) -> Array:
     """Mark the rows at one end of some direction, if their mean is too far from that of the others."""
-    found, count = Moments.of(rows, np.ones(len(rows))), len(rows)
+    found = Moments.of(rows, np.ones(len(rows)))
+    count = len(rows)
     if not (rank := int(found.varies.sum())):
         return np.zeros(count, bool)
     white = (rows - found.mean) @ found.whitening[:, found.varies]
@@ -143,7 +146,8 @@ def _splits(projections: Array, most: int, rank: int) -> tuple[Array, Array]:
     The share of the variance that lies between a given group and the rest has a beta distribution. Surprise
     is minus the logarithm of Chernoff's bound on its tail, times the number of groups of that size.
     """
-    count, sizes = len(projections), np.arange(1, most + 1)[:, None]
+    count = len(projections)
+    sizes = np.arange(1, most + 1)[:, None]
     top = -np.sort(np.partition(-projections, most, axis=0)[:most], axis=0)
     usual = rank / (count - 1)
     between = np.clip(top.cumsum(axis=0) ** 2 / (sizes * (count - sizes)), usual, 1 - 1e-15)

@@ -49,7 +49,8 @@ def explain(solved: Solved) -> Answer:
         ("cost", "at most ", high, " for this fractional cover; no cover costs less than ", low),
         ("cover", carriers(x, "sets")),
     ]
-    least, are_whole = low.value, bool((costs % 1 == 0).all())
+    least = low.value
+    are_whole = bool((costs % 1 == 0).all())
     if are_whole and math.isfinite(least):
         least = math.ceil(least)
         facts.append(("whole sets", f"cost at least {least:,}, as the costs are whole numbers"))

@@ -44,7 +44,8 @@ def whole_cover(
     chosen = costs == 0
     bare = members @ chosen.astype(float) == 0
     if bare.any():
-        rest, prices = sp.csr_array(members[bare]), prices[bare]
+        rest = sp.csr_array(members[bare])
+        prices = prices[bare]
         core = _core(rest, costs, fractions, prices)
         search = _Search(sp.csr_array(rest[:, core]), costs[core], prices)
         chosen[core[search.cheapest(goal, effort, rng)]] = True
@@ -90,7 +91,8 @@ class _Search:
     """
 
     def __init__(self, members: Matrix, costs: Array, prices: Array) -> None:
-        self._sets_of, self._elements_of = _lists(members), _lists(members.T.tocsr())
+        self._sets_of = _lists(members)
+        self._elements_of = _lists(members.T.tocsr())
         # Weights are whole numbers, so that scores stay exact however long they are updated.
         weights = 1 + np.rint(prices / (GROWTH * (prices.mean() or 1)))
         self._weights: list[float] = weights.tolist()
@@ -108,9 +110,13 @@ class _Search:
     def cheapest(self, goal: float, effort: int, rng: np.random.Generator) -> list[int]:
         self._cover_greedily()
         scores, costs, moved, chosen = self._scores, self._costs, self._moved, self._chosen
-        best, record, step, last_gain = list(chosen), math.inf, 0, 0
+        best = list(chosen)
+        record = math.inf
+        step = 0
+        last_gain = 0
         draws = rng.integers(1 << 30, size=4093).tolist()
-        budget, patience = effort * NANOSECONDS, effort * PATIENCE_PER_SET * len(costs)
+        budget = effort * NANOSECONDS
+        patience = effort * PATIENCE_PER_SET * len(costs)
         while not step or (self._spent < budget and step - last_gain < patience):
             step += 1
             while not self._bare:
@@ -119,7 +125,9 @@ class _Search:
                     self._cost = math.fsum(costs[k] for k in chosen)
                     self._spent += SCAN_NANOSECONDS * len(chosen)
                     if self._cost < record:
-                        best, record, last_gain = list(chosen), self._cost * (1 - 1e-9), step
+                        best = list(chosen)
+                        record = self._cost * (1 - 1e-9)
+                        last_gain = step
                     if record <= goal:
                         return best
                 self._drop(old, step)
@@ -165,7 +173,8 @@ class _Search:
 
     def _add(self, new: int, step: int) -> None:
         scores, times, holders, entries = self._scores, self._times, self._holders, 0
-        score, relieved = scores[new], set()
+        score = scores[new]
+        relieved = set()
         for element in self._elements_of[new]:
             if not times[element]:
                 self._bare.remove(element)

@@ -30,7 +30,8 @@ KIND = "sparsify"
 def build(graph: Graph, subgraph: Graph) -> Instance:
     laplacians.require_positive(graph)
     laplacians.require_positive(subgraph)
-    count, subgraph = len(graph.vertices), laplacians.on_vertices_of(subgraph, graph)
+    count = len(graph.vertices)
+    subgraph = laplacians.on_vertices_of(subgraph, graph)
     parts, part = laplacians.components(count, graph.ends)
     _check_components(graph, subgraph, part)
     if (foreign := ~laplacians.among(subgraph, graph)).any():
@@ -106,7 +107,8 @@ def _require_graphs(
     solved: Solved, block: FactoredBlock, vertices: list[str], whole: Array, ends: Array
 ) -> None:
     """Refuse unless the block is that of these edges of the graph and the subgraph, with some grounded."""
-    count, bound = len(vertices), sp.csr_array(block.bound_matrix())
+    count = len(vertices)
+    bound = sp.csr_array(block.bound_matrix())
     solved.require(edge_labels(vertices, ends) == list(solved.labels) and np.isrealobj(bound), "subgraph")
     # A row has +1 at its edge's first end and -1 at its second, unless that end is grounded.
     entries = sp.coo_array(block.vectors)
@@ -124,11 +126,13 @@ def _require_graphs(
 
 
 def explain(solved: Solved) -> Answer:
-    vertices, weights = solved.names("vertices"), solved.x
+    vertices = solved.names("vertices")
+    weights = solved.x
     block = shapes.factored(solved, solved.instance.covering[0])
     whole = solved.indices("edges", len(vertices), None, 2)
     ends = solved.indices("subgraph", len(vertices), len(weights), 2)
-    given, (low, high) = solved.numbers("weights", len(ends)), solved.bounds
+    given = solved.numbers("weights", len(ends))
+    (low, high) = solved.bounds
     _require_graphs(solved, block, vertices, whole, ends)
     facts: list[Fact] = [
         ("graph", f"{describe(len(vertices), len(whole))}, {len(ends):,} in the subgraph"),

@@ -71,8 +71,11 @@ class _Growth:
     """`shares` are the subgraph's weights times the resistances in the graph, with mean 1."""
 
     def __init__(self, graph: Graph) -> None:
-        self._graph, self._rng, self._spent = graph, np.random.default_rng(0), 0.0
-        count, weights = len(graph.vertices), graph.weights / graph.weights.max()
+        self._graph = graph
+        self._rng = np.random.default_rng(0)
+        self._spent = 0.0
+        count = len(graph.vertices)
+        weights = graph.weights / graph.weights.max()
         whole = laplacians.laplacian(count, graph.ends, weights)
         free = laplacians.ungrounded(whole, laplacians.components(count, graph.ends)[1])
         self._vectors = laplacians.incidence(count, graph.ends, np.sqrt(weights))[:, free]
@@ -99,7 +102,8 @@ class _Growth:
 
     def losses(self) -> Array:
         """Rate each edge by its share, and higher if little of its flow can go another way."""
-        vectors, losses = self._subgraph(), self.shares.copy()
+        vectors = self._subgraph()
+        losses = self.shares.copy()
         flows = self._rng.standard_normal((vectors.shape[0], PROBES))
         flows -= vectors @ self._factored(vectors).solve(vectors.T @ flows)
         losses[self.kept] /= np.sqrt(np.square(flows).mean(axis=1) + 1e-12)

@@ -69,12 +69,15 @@ class SmoothMean(FewMatrices):
 
 def _few_vectors(block: FactoredBlock) -> tuple[Array, Array | None]:
     """Return dense vectors sorted by their owners, each of which has at least one and at most n."""
-    vectors, owner = to_dense(block.vectors), block.owner
+    vectors = to_dense(block.vectors)
+    owner = block.owner
     if owner is None:
         return vectors, None
     counts = np.bincount(owner, minlength=block.variables)
-    kept, none = counts[owner] <= block.size, np.flatnonzero(counts == 0)
-    parts, owners = [vectors[kept], np.zeros((len(none), block.size))], [owner[kept], none]
+    kept = counts[owner] <= block.size
+    none = np.flatnonzero(counts == 0)
+    parts = [vectors[kept], np.zeros((len(none), block.size))]
+    owners = [owner[kept], none]
     for variable in np.flatnonzero(counts > block.size):
         parts.append(triangle(vectors[owner == variable]))
         owners.append(np.full(block.size, variable))

@@ -48,7 +48,8 @@ def completed(program: Program, dual: Dual, costs: Array) -> Dual:
 
     In a matrix inequality, the result's `rows` are then an addition to the multiplier's diagonal.
     """
-    left, lone = residuals(program, dual, costs), program.lone_entries
+    left = residuals(program, dual, costs)
+    lone = program.lone_entries
     lone = lone[lone.value * left[lone.variable] > 0]
     bound = program.constant.diagonal()[lone.row] / abs(lone.value)
     lone = lone[np.lexsort((program.block[lone.row], -bound))]
@@ -60,21 +61,26 @@ def completed(program: Program, dual: Dual, costs: Array) -> Dual:
 
 def explicit(program: Program, dual: Dual, costs: Array, numbers: Sequence[int]) -> Dual:
     """Return multipliers that leave nothing to a checker in the linear rows and in these blocks."""
-    left, costs = residuals(program, dual, costs), costs.copy()
-    factors, weights = list(dual.factors), dual.weights.copy()
+    left = residuals(program, dual, costs)
+    costs = costs.copy()
+    factors = list(dual.factors)
+    weights = dual.weights.copy()
     for inequality in program.matrix_variables:
-        own, k = inequality.variables, program.matrix_at[inequality.number]
+        own = inequality.variables
+        k = program.matrix_at[inequality.number]
         if not weights[k]:
             costs[own] -= left[own]
             if inequality.number in numbers:
                 implied = to_dense(inequality.block.combine(left[own] / inequality.squared_norms))
                 values, vectors = np.linalg.eigh(implied)
-                factors[k], weights[k] = vectors * np.sqrt(np.maximum(values, 0.0)), 1.0
+                factors[k] = vectors * np.sqrt(np.maximum(values, 0.0))
+                weights[k] = 1.0
     rows = completed(program, dual, costs).rows
     for k in (program.matrix_at[number] for number in numbers):
         if (diagonal := rows[program.matrices[k].rows]).any():
             added = np.diag(np.sqrt(diagonal))[:, diagonal > 0]
-            factors[k], weights[k] = np.c_[factors[k] * np.sqrt(weights[k]), added], 1.0
+            factors[k] = np.c_[factors[k] * np.sqrt(weights[k]), added]
+            weights[k] = 1.0
     return Dual(rows * (program.block == 0), tuple(factors), weights)
 
 
@@ -83,7 +89,8 @@ def rebalanced(program: Program, dual: Dual, chosen: Array) -> Dual:
 
     Each W W' becomes W (I + S) W', and each row's weight w becomes w (1 + s), with the least S and s.
     """
-    variables, sizes = np.flatnonzero(chosen), [factor.shape[1] for factor in dual.factors]
+    variables = np.flatnonzero(chosen)
+    sizes = [factor.shape[1] for factor in dual.factors]
     if not 0 < len(variables) * (program.size + sum(size**2 for size in sizes)) <= MOST_BALANCED:
         return dual
     factors = [factor * np.sqrt(weight) for factor, weight in zip(dual.factors, dual.weights, strict=True)]
@@ -91,7 +98,8 @@ def rebalanced(program: Program, dual: Dual, chosen: Array) -> Dual:
     for inequality, factor in zip(program.matrices, factors, strict=True):
         matrices = (inequality.block.combine(1.0 * (inequality.variables == each)) for each in variables)
         parts.append(np.array([(factor.T @ (matrix @ factor)).ravel() for matrix in matrices]))
-    system, left = np.hstack(parts), residuals(program, dual, program.costs)[variables]
+    system = np.hstack(parts)
+    left = residuals(program, dual, program.costs)[variables]
     if not (np.isfinite(system).all() and np.isfinite(left).all()):
         return dual
     moves = np.linalg.lstsq(system, left)[0]

@@ -65,6 +65,7 @@ def _equal_rows(table: sp.csr_array) -> Array:
 
 def _tightest(group: Array, sign: Array, right: Array) -> tuple[Array, Array]:
     """Return each group's tightest row of either sign, and its right-hand side."""
-    sides, order = np.full((2, group.max(initial=-1) + 1), -1), np.argsort(right, kind="stable")
+    sides = np.full((2, group.max(initial=-1) + 1), -1)
+    order = np.argsort(right, kind="stable")
     sides[1 * (sign[order] < 0), group[order]] = order
     return sides, np.r_[right, -np.inf][sides]

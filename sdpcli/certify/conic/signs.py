@@ -119,7 +119,8 @@ class Signs:
 
         Its terms are cut to multiples of a unit in which they add up without rounding.
         """
-        program, x = self.program, x.copy()
+        program = self.program
+        x = x.copy()
         matrix, right = program.linear
         rows = np.flatnonzero((program.opposites > np.arange(program.size)) & (np.diff(matrix.indptr) > 1))
         for row in rows if len(rows) <= MOST_SUMS else ():
@@ -137,12 +138,14 @@ class Signs:
 
     def on_face(self, dual: Dual, costs: Array) -> Dual:
         """Return multipliers that miss the variables which loosen inequalities at no cost, as they must."""
-        program, idle = self.program, (self.harmless != 0) & (costs == 0)
+        program = self.program
+        idle = (self.harmless != 0) & (costs == 0)
         if not idle.any():
             return dual
         factors = list(dual.factors)
         for k, inequality in enumerate(program.matrices):
-            block, own = inequality.block, idle[inequality.variables]
+            block = inequality.block
+            own = idle[inequality.variables]
             if own.any() and factors[k].any():
                 factors[k] = _missing(block, factors[k], own * self.harmless[inequality.variables])
         return Dual(np.where(abs(program.linear[0]) @ idle > 0, 0.0, dual.rows), tuple(factors), dual.weights)
@@ -157,7 +160,8 @@ class Signs:
         dual = self.on_face(dual, costs)
         rows = program.weights(program.duals(dual.rows))
         rows[lone.row] = 0.0
-        weights, (table, sizes) = np.r_[rows, dual.weights], self._products(dual)
+        weights = np.r_[rows, dual.weights]
+        (table, sizes) = self._products(dual)
         level = self.free & (costs != 0)
         if level.sum() == 1 and (paid := (table @ weights)[level][0] / costs[level][0]) > 0:
             weights = weights / paid
@@ -176,21 +180,22 @@ class Signs:
 
     def _products(self, dual: Dual) -> tuple[Matrix, Matrix]:
         """Return each variable's inner product with each row and each matrix multiplier, and their terms."""
-        program, blocks = self.program, [inequality.block for inequality in self.program.matrices]
+        program = self.program
+        blocks = [inequality.block for inequality in self.program.matrices]
         inner, terms = ([np.empty(0)] * (len(blocks) + 1) for _ in range(2))
         for batch in batches(blocks, map(shape_key, dual.factors)):
-            own, factors = [blocks[k] for k in batch], [dual.factors[k] for k in batch]
-            block, factor = joined_apart(own), joined_parts(factors).astype(float)
+            own = [blocks[k] for k in batch]
+            factors = [dual.factors[k] for k in batch]
+            block = joined_apart(own)
+            factor = joined_parts(factors).astype(float)
             counts = np.bincount(block.members["variable"], minlength=block.variables)
             counts += np.repeat([each.shape[1] for each in factors], [each.variables for each in own])
             sizes = abs(block.diagonals()).T @ (factor**2).sum(axis=1) * counts
             for k, *found in zip(batch, apart(block.inner(factor), own), apart(sizes, own), strict=True):
                 inner[k], terms[k] = found
         present = [np.empty(0, int), *(inequality.variables for inequality in program.matrices)]
-        layout, shape = (
-            (np.concatenate(present), np.cumsum(list(map(len, present)))),
-            (len(dual.factors), program.variables),
-        )
+        layout = (np.concatenate(present), np.cumsum(list(map(len, present))))
+        shape = (len(dual.factors), program.variables)
         table, sizes = (
             sp.vstack([rows, sp.csr_array((np.concatenate(values), *layout), shape)], format="csr").T.tocsr()
             for rows, values in ((program.linear[0], inner), (abs(program.linear[0]), terms))
@@ -199,9 +204,11 @@ class Signs:
 
     def _with_bounds(self, rows: Array, left: Array, error: Array) -> Array:
         """Give each residual to the row that states the variable's bound, less what rounding may take."""
-        program, rows = self.program, rows.copy()
+        program = self.program
+        rows = rows.copy()
         lone = program.lone_entries[program.sides.row[program.lone_entries.row] >= 0]
-        bound, side = program.linear[1][lone.row] / lone.value, np.sign(lone.value)
+        bound = program.linear[1][lone.row] / lone.value
+        side = np.sign(lone.value)
         stated = np.where(side > 0, bound >= self.lower[lone.variable], bound <= self.upper[lone.variable])
         lone = lone[stated & (side * left[lone.variable] > 2 * error[lone.variable])]
         lone = lone[np.unique(lone.variable, return_index=True)[1]]

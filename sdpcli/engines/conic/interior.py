@@ -138,7 +138,8 @@ def _is_broken(inequality: MatrixInequality, x: Array) -> bool:
     block = inequality.block
     if block.size > SCREENED_UP_TO or not np.isfinite(x).all():
         return False
-    total, bound = to_dense(block.combine(x[inequality.variables])), to_dense(block.bound_matrix())
+    total = to_dense(block.combine(x[inequality.variables]))
+    bound = to_dense(block.bound_matrix())
     return bool(np.linalg.eigvalsh(total - bound)[0] < -FAINT * max(abs(total).max(), abs(bound).max()))
 
 

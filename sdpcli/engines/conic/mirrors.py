@@ -19,10 +19,12 @@ MOST_MIRRORS = 4
 
 def mirrored(conic: Conic) -> Conic:
     """Return the program with the new variables last, and an equality for each after the other rows."""
-    lp, matrices = conic.lp, []
+    lp = conic.lp
+    matrices = []
     originals: list[int] = []
     for inequality in conic.matrices:
-        block, variables = inequality.block, inequality.variables.copy()
+        block = inequality.block
+        variables = inequality.variables.copy()
         pull = np.sign(block.diagonals().sum(axis=0))
         against = pull * pull.sum() < 0
         if block.size >= FEWEST_ROWS and pull.all() and 0 < against.sum() <= MOST_MIRRORS:
@@ -33,7 +35,8 @@ def mirrored(conic: Conic) -> Conic:
         matrices.append(replace(inequality, variables=variables, block=block))
     if not originals:
         return conic
-    zeros, own = np.zeros(len(originals)), sp.eye_array(len(lp.costs), format="csr")[originals]
+    zeros = np.zeros(len(originals))
+    own = sp.eye_array(len(lp.costs), format="csr")[originals]
     wider = LinearProgram(
         np.r_[lp.costs, zeros],
         sp.block_array([[lp.matrix, None], [own, sp.eye_array(len(originals))]], format="csr"),

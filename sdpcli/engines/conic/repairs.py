@@ -21,7 +21,8 @@ class Obvious(ProgramStage):
 
     def attempt(self) -> None:
         """Find bounds that cross, a variable that gains for ever, and what the bounds alone allow."""
-        bracket, gains = self.bracket, self.bracket.signs.harmless * self.program.costs
+        bracket = self.bracket
+        gains = self.bracket.signs.harmless * self.program.costs
         if bracket.signs.may_bound_objective:
             bracket.offer_bound(Dual.zero(self.program))
         for variable in np.argsort(gains)[: min(3, np.count_nonzero(gains < 0))]:

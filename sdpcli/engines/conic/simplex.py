@@ -12,7 +12,8 @@ class ProgramSimplex(Finisher):
     name = "simplex"
 
     def run(self, merit: Array | None) -> None:
-        bracket, vertex = self.bracket, solve_lp(self.lp, merit, self.step)
+        bracket = self.bracket
+        vertex = solve_lp(self.lp, merit, self.step)
         if vertex.outcome in ("unbounded", "failed"):  # HiGHS does not always recognise the first
             bracket.offer_ray(solve_lp(self.conic.directions().lp, None, self.step).x)
             vertex = solve_lp(replace(self.lp, costs=0 * self.lp.costs), merit, self.step)

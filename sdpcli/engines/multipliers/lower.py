@@ -27,9 +27,8 @@ class LowerBounds:
         self._working = working
         self._caps = caps
         self._repairs = not search.problem.has_limits and not caps.places
-        self._repairs_the_worst = (
-            self._repairs and search.target_gap > tuning.FINE_GAP
-        )  # until it is seen not to
+        # This holds until repairing the worst is seen not to pay.
+        self._repairs_the_worst = self._repairs and search.target_gap > tuning.FINE_GAP
         self.kept = 1.0 if search.problem.has_limits and not caps.places else tuning.FIRST_KEPT
         self._witnesses = Witnesses()
         self._repaired_at = 0

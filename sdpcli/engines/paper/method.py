@@ -74,9 +74,8 @@ def _optimize(problem: PositiveSDP, search: Search) -> None:
         if failures == MOST_RETRIES:
             search.reason = GIVEN_UP
             return
-        if (
-            form.raised_by > 5 * SLACK * search.target_gap * search.upper
-        ):  # the objective asks for more than eps
+        # The objective may ask for more than eps.
+        if form.raised_by > 5 * SLACK * search.target_gap * search.upper:
             form = reduce(SLACK * search.target_gap, search.lower)
         lower = search.lower
         upper = search.upper

@@ -33,11 +33,13 @@ class Simplex(PrimalDual):
 
     def run(self) -> Ending:
         """Solve with a little room in every limit, and without it if there is none."""
-        search, translation = self.search, Translation(self.problem)
+        search = self.search
+        translation = Translation(self.problem)
         program = translation.program
         for reserve in [0.0] if search.limits.rows.has_equalities else [RESERVE, 0.0]:
             vertex = solve_lp(_stated(program, reserve), self._merit(), lambda: search.step(0, self.name))
-            x, mu = vertex.x[:-1], vertex.x[-1] if program.form == "mixed" else 1.0
+            x = vertex.x[:-1]
+            mu = vertex.x[-1] if program.form == "mixed" else 1.0
             at = Pair(x, np.maximum(vertex.duals * program.signs, 0), mu)
             if vertex.outcome == "optimal":
                 points.offer(translation, points.measure(program, x), search)
@@ -63,8 +65,11 @@ def _stated(program: StackedLP, reserve: float) -> LinearProgram:
     """Return the program over x and mu, with the share `reserve` of each limit held back."""
     rows, (height, width) = program.matrix.rows, program.shape
     entries = rows.data if isinstance(rows, DenseRows) else (rows.data, rows.indices, rows.indptr)
-    mu_column, row_upper = np.zeros((height, 1)), np.full(height, np.inf)
-    mu_column[program.packing], row_upper[program.packing], row_upper[program.limits] = -1.0, 0.0, 1 - reserve
+    mu_column = np.zeros((height, 1))
+    row_upper = np.full(height, np.inf)
+    mu_column[program.packing] = -1.0
+    row_upper[program.packing] = 0.0
+    row_upper[program.limits] = 1 - reserve
     ceiling = np.full(width, np.inf) if program.ceiling is None else program.ceiling * (1 - reserve)
     return LinearProgram(
         np.append(program.cost, program.form == "mixed"),

@@ -214,7 +214,9 @@ def _answer(value: Any, place: str) -> WholeAnswer:
 
 
 def _multipliers(value: Any, place: str) -> Multipliers:
-    fields, factors, weights = expect(value, dict, place), [], []
+    fields = expect(value, dict, place)
+    factors = []
+    weights = []
     for index, block in enumerate(expect(fields.get("blocks"), list, f"{place}.blocks")):
         own = expect(block, dict, where := f"{place}.blocks[{index}]")
         factors.append(decode_array(own.get("factor"), 2, f"{where}.factor"))

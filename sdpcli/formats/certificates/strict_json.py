@@ -133,7 +133,8 @@ def _listed(array: Array) -> bytes:
 
 
 def encode_base64(data: bytes | memoryview) -> list[bytes]:
-    step, view = 3 << 20, memoryview(data)
+    step = 3 << 20
+    view = memoryview(data)
     return [base64.b64encode(view[start : start + step]) for start in range(0, len(view), step)]
 
 
@@ -152,7 +153,8 @@ def dumps(value: Any) -> bytes:
 
 
 def _unpack(value: dict[str, Any], ndim: int, place: str) -> Array:
-    dtype, shape = value.get("dtype"), vector(value.get("shape"), f"{place}.shape")
+    dtype = value.get("dtype")
+    shape = vector(value.get("shape"), f"{place}.shape")
     if dtype not in _DTYPES:
         raise CertificateError(f"`{place}.dtype` is {describe(dtype)}; it must be {' or '.join(_DTYPES)}.")
     if len(shape) != ndim or not all(0 <= n <= limits.MAX_BLOCK_SIZE and n.is_integer() for n in shape):

@@ -25,7 +25,8 @@ def parse_npy(data: bytes, name: str) -> Array:
 
 def stored_array(data: bytes, name: str, kinds: str) -> Array:
     """`numpy.load` would allocate whatever the header claims, before it finds that the data is not there."""
-    file, format = io.BytesIO(data), np.lib.format
+    file = io.BytesIO(data)
+    format = np.lib.format
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -36,7 +36,8 @@ def parse_npz(data: bytes, name: str) -> Matrix:
 
 def _sparse(arrays: dict[str, Array], name: str) -> Matrix:
     """SciPy trusts indices, and would read and write outside its arrays by wrong ones."""
-    layout, shape = arrays["format"].astype(str).item(), tuple(arrays["shape"].tolist())
+    layout = arrays["format"].astype(str).item()
+    shape = tuple(arrays["shape"].tolist())
     require_memory(200 * max(shape), f"{name}: a matrix of shape {shape}")
     indices = [
         arrays[key] for key in ("indices", "indptr", "offsets", "row", "col", "coords") if key in arrays

@@ -26,7 +26,8 @@ def parse_parquet(data: bytes, name: str) -> Frame:
     with damaged(name):
         file = parquet.ParquetFile(pyarrow.BufferReader(data))
         require_expansion(_size(file.metadata), len(data), limits.MAX_ARRAY_EXPANSION, name)
-        fields, pandas = list(file.schema_arrow), file.schema_arrow.pandas_metadata or {}
+        fields = list(file.schema_arrow)
+        pandas = file.schema_arrow.pandas_metadata or {}
         flat = [field.name for field in fields if not pyarrow.types.is_nested(field.type)]
         if nested := [field.name for field in fields if pyarrow.types.is_nested(field.type)]:
             assume(f"{name}: left out {listed(nested)}: lists or records.")

@@ -61,7 +61,8 @@ def _parse(words: Words, elements: int, sets: int, by_row: bool) -> SetCover:
     lists, highest, noun, entry = (
         (elements, sets, "row", "column") if by_row else (sets, elements, "column", "row")
     )
-    values, heads = words.values.data, []
+    values = words.values.data
+    heads = []
     at = 2 + sets * by_row
     for done in range(lists):
         at += not by_row

@@ -54,7 +54,8 @@ def read_coefficients(source: Any, format: str | None = None, **reading: Any) ->
 
 
 def _from_source(source: Any, format: str | None, reading: dict[str, Any]) -> Coefficients:
-    name, content = data_name(source), read_content(source, None, reading.get("sheet"))
+    name = data_name(source)
+    content = read_content(source, None, reading.get("sheet"))
     header, decimal = reading.get("header"), reading.get("decimal")
     if isinstance(content, str):
         found = _from_text(content, name, format, header, decimal)
@@ -98,7 +99,8 @@ def _from_text(
         return _qbsolv(text, program, name)
     if format == "qbsolv":
         raise InputError(f"{name} has no line such as 'p qubo 0 4 4 6'; add it, or leave out --format.")
-    declared, counts = _SPINS.search(text, 0, 1000), _COUNTS.match(text)
+    declared = _SPINS.search(text, 0, 1000)
+    counts = _COUNTS.match(text)
     if (
         counts
         and format != "matrix"
@@ -164,7 +166,8 @@ def _is_triangle(ends: Array) -> bool:
 
 def _qbsolv(text: str, program: re.Match[str], name: str) -> Coefficients:
     body = _COMMENT.sub("", text[: program.start()] + text[program.end() :])
-    count, declared = int(program[1]), int(program[2]) + int(program[3])
+    count = int(program[1])
+    declared = int(program[2]) + int(program[3])
     empty = Coefficients(name, [], np.empty((0, 2), int), np.empty(0))
     found = _triples(parse_table(body, name, header=False)) if body.strip() else empty
     if len(found.values) != declared:
@@ -222,7 +225,8 @@ def _triples(table: Table) -> Coefficients:
         raise InputError(
             f"{table.name} has {len(table.columns)} columns; give two variables and a number a line."
         )
-    numbering, ends = Numbering(), []
+    numbering = Numbering()
+    ends = []
     for column in table.columns[:2]:
         column = column.as_category() if column.fault else column  # names such as 1, 2 and slack
         values = column.values

@@ -27,7 +27,8 @@ def matrix_edges(matrix: Matrix, name: str, vertices: list[str] | None = None) -
         row, column = entries.row[finite.argmin()] + 1, entries.col[finite.argmin()] + 1
         raise InputError(f"{name}, row {row}, column {column} is not finite; write 0 for no edge.")
     kept = entries.data != 0
-    ends, weights = np.column_stack([entries.row, entries.col])[kept].astype(np.int64), entries.data[kept]
+    ends = np.column_stack([entries.row, entries.col])[kept].astype(np.int64)
+    weights = entries.data[kept]
     weights, origin = (None, None) if (weights == 1).all() else (weights, "the entries")
     if vertices is None:
         return EdgeList(numbered_vertices(matrix.shape[0], name, 0), ends, weights, origin, mirrored=True)
@@ -47,9 +48,14 @@ def require_square(matrix: Matrix, name: str) -> None:
 
 def frame_adjacency(frame: Frame, name: str, forced: bool) -> EdgeList | None:
     """Return the edges if the columns are an adjacency matrix, or with `forced` fail."""
-    size, headings, columns, rows = len(frame.columns[0]), frame.headings, frame.columns, None
+    size = len(frame.columns[0])
+    headings = frame.headings
+    columns = frame.columns
+    rows = None
     if len(columns) == size + 1:
-        rows, headings, columns = cell_texts(columns[0]), headings[1:], columns[1:]
+        rows = cell_texts(columns[0])
+        headings = headings[1:]
+        columns = columns[1:]
     elif frame.index is not None and len(columns) == size:
         rows = cell_texts(frame.index)
         rows = None if is_counting(rows) else rows
@@ -117,7 +123,8 @@ def _cells(sheet: Sheet) -> tuple[list[int], list[list[str]]]:
 
 def _layouts(rows: list[list[str]], header: bool | None, forced: bool) -> list[tuple[int, bool, bool]]:
     """Return the order of each square that fits, and whether it has a header and a column of names."""
-    width, layouts = max(map(len, rows)), []
+    width = max(map(len, rows))
+    layouts = []
     if header is None and not rows[0][0] and is_counting(rows[0][1:]):
         header = True  # as pandas writes it
     for headed, named in ((True, True), (False, False), (True, False), (False, True)):
@@ -127,7 +134,8 @@ def _layouts(rows: list[list[str]], header: bool | None, forced: bool) -> list[t
         cells = sum(map(len, rows[headed:]))
         if cells < size * width and (not forced or 2 * cells < size * width):  # a triangle needs the flag
             continue
-        top, side = rows[0][-size:], [row[0] for row in rows[headed:]]
+        top = rows[0][-size:]
+        side = [row[0] for row in rows[headed:]]
         if headed and (len(set(top)) < size or not all(top)):
             continue
         if named and (len(set(side)) < size or not all(side)):
@@ -166,13 +174,15 @@ def labelled_adjacency(
 
 def _is_adjacency(matrix: Array, name: str, named_rows: bool, quiet: bool = False) -> bool:
     """Judge a square. With `quiet`, taking it for an edge list goes without saying."""
-    size, values = len(matrix), np.nan_to_num(matrix)
+    size = len(matrix)
+    values = np.nan_to_num(matrix)
     if size > WIDEST_LIST:
         return True
     gaps = np.isnan(matrix)
     if gaps.any() and not gaps[:, :2].any() and (values[:, :2] == values[:, :2].round()).all():
         return False  # an edge list with some weights left out
-    symmetric, hollow = np.array_equal(values, values.T), not values.diagonal().any()
+    symmetric = np.array_equal(values, values.T)
+    hollow = not values.diagonal().any()
     if size < 3:
         likely = size == 2 and symmetric and hollow and values[0, 1] != np.round(values[0, 1])
     elif named_rows:

@@ -19,7 +19,9 @@ def counted_edges(text: str, name: str) -> EdgeList | None:
     text = with_spaces(text)
     if not (match := _COUNTS.match(text)):
         return None
-    vertices, edges, more = int(match[1]), int(match[2]), match[3].split()
+    vertices = int(match[1])
+    edges = int(match[2])
+    more = match[3].split()
     following = [re.split("[#%]", line)[0].split() for line in text[match.end() :][:20_000].split("\n")[:-1]]
     lengths = {len(words) for words in following if words}
     # A list whose first line is like the others is read as an edge list unless the counts are exactly right.

@@ -142,7 +142,9 @@ def parse_edge_list(sheet: Sheet, header: bool | None, weight: str | None, weigh
     sample = [] if at is None else [row[at] for row in body if at < len(row)]
     (mark,) = sheet.decimal_marks([sample], "write the weights with a decimal point")
 
-    numbering, ends, weights = Numbering(), [], []
+    numbering = Numbering()
+    ends = []
+    weights = []
     for lines, columns in sheet.chunks(rows[start][0], width):
         ends.append(np.column_stack([numbering.encode(columns[source]), numbering.encode(columns[target])]))
         if "" in numbering:
@@ -237,7 +239,8 @@ def _find_header(sheet: Sheet, rows: list[tuple[int, Row]], header: bool | None)
 
     def is_indexed_header(at: int) -> bool:
         """pandas writes ',0,1' above an index and columns without names."""
-        row, below = rows[at][1], rows[at + 1 : at + 2]
+        row = rows[at][1]
+        below = rows[at + 1 : at + 2]
         return not row[0] and is_counting(row[1:]) and any(other[0] for _, other in below)
 
     def is_edge(at: int) -> bool:
@@ -345,7 +348,8 @@ def _likely_weight(
 
 def _is_indexed(body: list[Row]) -> bool:
     """Whether the first column counts the rows, in a list that is no path or cycle in order."""
-    first, second = [row[0] for row in body], [row[1] if row[1:] else "" for row in body]
+    first = [row[0] for row in body]
+    second = [row[1] if row[1:] else "" for row in body]
     return len(body) > 2 and is_counting(first) and first[1:] != second[:-1]
 
 

@@ -43,14 +43,17 @@ class _Document:
     """Gathers the keys, nodes and edges while the parser goes through the text."""
 
     def __init__(self, name: str) -> None:
-        self.name, self.parser = name, xml_parser(name)
+        self.name = name
+        self.parser = xml_parser(name)
         self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
         self.parser.CharacterDataHandler = self._characters
         self._keys: dict[str, dict[str, str]] = {}
         self._nodes: dict[str, dict[str, str]] = {}
         self._edges: list[tuple[str, str, dict[str, str]]] = []
         self._open: list[tuple[str, Any]] = [("", None)]  # each tag, and what its content goes into
-        self._graphs, self._nested, self._directed = 0, False, False
+        self._graphs = 0
+        self._nested = False
+        self._directed = False
 
     def network(self) -> Network:
         if self._nested:

@@ -18,7 +18,8 @@ def metis_edges(words: Words) -> EdgeList:
     count, edges, code, constraints = head + [0, 1][len(head) - 2 :]
     if code not in (0, 1, 10, 11, 100, 101, 110, 111):
         raise words.error(0, f"{code} is not a format code")
-    step, leading = 1 + code % 10, code // 100 + (code // 10 % 10) * max(constraints, 1)
+    step = 1 + code % 10
+    leading = code // 100 + (code // 10 % 10) * max(constraints, 1)
     counts = words.counts[(words.counts > 0).argmax() + 1 :]
     if counts[count:].any():
         raise words.error(len(head) + counts[:count].sum(), f"more lines follow the {count:,} vertices")

@@ -55,7 +55,8 @@ class Graph:
         name: str, vertices: list[str], ends: Array, terms: Array, remainders: Array | None
     ) -> "Graph":
         """Add up the `terms` and their `remainders` for each pair of distinct `ends`, in either order."""
-        count, ends = len(vertices), np.sort(ends, axis=1).astype(np.int64)
+        count = len(vertices)
+        ends = np.sort(ends, axis=1).astype(np.int64)
         keys, edge = np.unique(ends @ [count, 1], return_inverse=True)
         weights, lacks = exact_sums(edge, terms, len(keys), remainders)
         kept = weights != 0
@@ -90,7 +91,8 @@ def read_graph(
     weight = None if weight is None else str(weight)  # a column may be given by its number
     if repeats not in (None, "sum", "first"):
         raise InputError(f"repeats is {quoted(repeats)}; give 'sum' or 'first'.")
-    name, content = data_name(path), read_content(path, format, sheet)
+    name = data_name(path)
+    content = read_content(path, format, sheet)
     if format is None and isinstance(content, str):
         format = _marked_format(content)
     listed = _parse(content, Reading(name, format, header, weight, weighted, comments))
@@ -168,7 +170,8 @@ def _from_sheet(text: str, separator: str | None, how: Reading) -> EdgeList:
 
 def _simple(listed: EdgeList, name: str, repeats: str | None) -> Graph:
     """Drop loops and zero weights, and merge repeats."""
-    count, (tails, heads) = len(listed.vertices), listed.ends.T
+    count = len(listed.vertices)
+    (tails, heads) = listed.ends.T
     weights = np.ones(len(tails)) if listed.weights is None else listed.weights
     if abs(weights).max(initial=0) > LARGEST_WEIGHT:
         raise InputError(f"{name} has a weight beyond {LARGEST_WEIGHT:g}; divide the weights by a constant.")
@@ -180,7 +183,8 @@ def _simple(listed: EdgeList, name: str, repeats: str | None) -> Graph:
         tails, heads, weights = tails[~loops], heads[~loops], weights[~loops]
     key = np.minimum(tails, heads).astype(np.int64) * count + np.maximum(tails, heads)
     keys, first, edge = np.unique(key, return_index=True, return_inverse=True)
-    merged, lacks = weights[first], np.empty((len(keys), 0))
+    merged = weights[first]
+    lacks = np.empty((len(keys), 0))
     if len(keys) < len(key):
         both = not exact_sums(edge, np.where(tails < heads, weights, -weights), len(keys)).values.any()
         if repeats == "sum" or (repeats is None and listed.weights is not None):

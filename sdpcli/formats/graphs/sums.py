@@ -25,14 +25,17 @@ class Sums(NamedTuple):
 def exact_sums(group: Array, terms: Array, count: int, remainders: Array | None = None) -> Sums:
     """Add up the `terms` (m,) and their `remainders` (m, k) in each of `count` groups."""
     if remainders is not None:
-        group, terms = np.tile(group, 1 + remainders.shape[1]), np.r_[terms, remainders.T.ravel()]
-    most, parts = int(np.bincount(group).max(initial=0)), list[Array]()
+        group = np.tile(group, 1 + remainders.shape[1])
+        terms = np.r_[terms, remainders.T.ravel()]
+    most = int(np.bincount(group).max(initial=0))
+    parts = list[Array]()
     while len(terms):
         pivot = math.ldexp(2.0, math.frexp(float(abs(terms).max()))[1] + most.bit_length())
         leading = (pivot + terms) - pivot
         parts.append(np.bincount(group, leading, count))
         left = np.flatnonzero(terms != leading)
-        group, terms = group[left], terms[left] - leading[left]
+        group = group[left]
+        terms = terms[left] - leading[left]
     first, *others = _distilled(parts) or [np.zeros(count)]
     return Sums(first, np.array([part for part in others if part.any()]).reshape(-1, count or 1).T[:count])
 

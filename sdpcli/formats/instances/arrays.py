@@ -61,7 +61,8 @@ def _block(given: Mapping[str, Any], side: int) -> Block:
     if isinstance(bound, list) or isinstance(ignore, list):
         raise InputError(f"{name} has a list of sparse matrices as its `bound` or `ignore`; give one array.")
     bound = np.full(block.size, bound) if bound is not None and not bound.ndim else bound
-    limit, mean = bool(given.get("limit")), given.get("mean", "least")
+    limit = bool(given.get("limit"))
+    mean = given.get("mean", "least")
     return replace(block, bound=bound, ignore=ignore, limit=limit, mean=mean)
 
 

@@ -86,7 +86,8 @@ def program(
     row_name = partial(_row_name, columns.names, rows.names, origin)
     naming = Names(report.name, "LP", partial(_column_name, columns.names), row_name, rows.names.__getitem__)
     sides = Sides(np.where(origin < height, origin, -1), sign, height)
-    turn, block = -1.0 if maximise else 1.0, np.zeros(len(origin), int)
+    turn = -1.0 if maximise else 1.0
+    block = np.zeros(len(origin), int)
     return Program(
         turn * costs,
         entries,
@@ -113,7 +114,9 @@ def _with_ranges(
     if not len(named):
         return unchanged
     entries = matrix[:, named].tocoo()
-    slack, row, sign = named[entries.col], entries.row, entries.data
+    slack = named[entries.col]
+    row = entries.row
+    sign = entries.data
     alone = (np.bincount(slack)[slack] == 1) & (np.bincount(row)[row] == 1)
     bounded = (columns.lower <= columns.upper) & (columns.lower < INFINITE) & (columns.upper > -INFINITE)
     equal = (rows.lower == rows.upper) & (abs(rows.lower) < INFINITE)

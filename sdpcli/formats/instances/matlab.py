@@ -72,7 +72,10 @@ class _Variable:
     """The elements of one array, which are decompressed only as far as they are read."""
 
     def __init__(self, file: IO[bytes], length: int, order: str, allowance: limits.Allowance) -> None:
-        self._file, self._left, self._order, self.allowance = file, length, order, allowance
+        self._file = file
+        self._left = length
+        self._order = order
+        self.allowance = allowance
         self._inflater: zlib._Decompress | None = None
 
     def inflate(self) -> None:
@@ -98,7 +101,8 @@ class _Variable:
             raise ValueError("compressed data does not end with its array")
 
     def _take(self, count: int) -> Array:
-        data, at = np.empty(count, np.uint8), 0
+        data = np.empty(count, np.uint8)
+        at = 0
         while at < count:
             if not (piece := self._piece(min(count - at, PIECE_BYTES))):
                 raise ValueError("an array ends early")
@@ -124,7 +128,8 @@ class _Variable:
 def _variables(file: IO[bytes]) -> Iterator[_Variable]:
     size = file.seek(0, os.SEEK_END)
     at = file.seek(_HEADER_BYTES - 2) + 2
-    order, allowance = "<" if file.read(2) == b"IM" else ">", limits.Allowance(size)
+    order = "<" if file.read(2) == b"IM" else ">"
+    allowance = limits.Allowance(size)
     while at < size:
         file.seek(at)
         code, length = struct.unpack(f"{order}II", file.read(8))

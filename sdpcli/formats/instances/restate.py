@@ -43,7 +43,8 @@ def restate(instance: Instance) -> Statement:
     constraints = [Constraint(block, False, block.limit != minimises_mu) for block in instance.packing]
     constraints += [Constraint(block, True, not minimises_mu) for block in instance.covering]
     scaled = [constraint for constraint in constraints if constraint.scaled]
-    costs, ratio = np.r_[np.zeros(instance.variables), objective.scale], "mu" if minimises_mu else "1/mu"
+    costs = np.r_[np.zeros(instance.variables), objective.scale]
+    ratio = "mu" if minimises_mu else "1/mu"
     row = scaled[0].block
     pure = len(scaled) == 1 and row.size == 1 and row.ignore is None and row.bound_diagonal()[0] > 0
     if pure and (weights := to_dense(row.diagonals()).ravel()).any():

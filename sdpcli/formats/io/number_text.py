@@ -45,14 +45,18 @@ class Words:
 
     def __init__(self, text: str, name: str, remedy: str) -> None:
         self.name, self.remedy = name, remedy
-        values, counts, lines, first = [np.empty(0)], [np.empty(0, int)], [np.empty(0, int)], 1
+        values = [np.empty(0)]
+        counts = [np.empty(0, int)]
+        lines = [np.empty(0, int)]
+        first = 1
         for _, piece in pieces(text):
             piece = piece if piece.isascii() else _WIDE_SPACE.sub(" ", piece)
             count = _words_per_line(piece)
             kept = np.ones(len(count), bool)
             if "#" in piece or "%" in piece or "//" in piece:
                 piece = _COMMENT.sub(" ", piece)
-                before, count = count, _words_per_line(piece)
+                before = count
+                count = _words_per_line(piece)
                 kept = (count > 0) | (before == 0)
             values.append(self._numbers(piece, first + np.repeat(np.arange(len(count)), count)))
             counts.append(count[kept])
@@ -88,9 +92,11 @@ class Words:
     def records(self, expected: int | None, lengths: tuple[int, ...], noun: str) -> tuple[Array, Array]:
         """Return the first word and the length of each line below the header: one `noun` each."""
         counts = self.counts[self.counts > 0]
-        starts, counts = np.cumsum(counts)[:-1], counts[1:]
+        starts = np.cumsum(counts)[:-1]
+        counts = counts[1:]
         if (wrong := ~np.isin(counts, lengths)).any():
-            at, allowed = wrong.argmax(), " or ".join(map(str, lengths))
+            at = wrong.argmax()
+            allowed = " or ".join(map(str, lengths))
             raise self.error(starts[at], f"{counted(counts[at], 'number')}, where each {noun} has {allowed}")
         if expected is not None and len(counts) != expected:
             cause = ", so it may be cut short" if len(counts) < expected else ""

@@ -67,7 +67,8 @@ def is_number(cell: str) -> bool:
 
 def decimal_evidence(cells: Iterable[str]) -> tuple[str | None, str | None]:
     """Return the decimal mark that most cells demand, if any does, and one cell that reads both ways."""
-    votes, ambiguous = {".": 0, ",": 0}, None
+    votes = {".": 0, ",": 0}
+    ambiguous = None
     for cell in cells:
         if "." in cell or "," in cell:
             point, comma = parse_number(cell, "."), parse_number(cell, ",")
@@ -83,7 +84,8 @@ def parse_numbers(cells: Sequence[str], mark: str) -> tuple[Array, int | None]:
     joined = "\0".join(cells)
     # Where the mark is a comma, a point groups digits, and is left to `parse_number`.
     plain = cells if mark == "." else joined.replace(".", "?").replace(",", ".").split("\0")
-    values, unreadable = plain_floats(plain, joined), None
+    values = plain_floats(plain, joined)
+    unreadable = None
     for at in np.flatnonzero(~np.isfinite(values)).tolist():
         missing = is_missing(cells[at])
         value = None if missing else parse_number(cells[at], mark)

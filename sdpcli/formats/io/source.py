@@ -109,7 +109,8 @@ def open_input(path: PathName) -> Iterator[IO[bytes]]:
 
 def read_bytes(path: PathName) -> bytes:
     """Return the whole of the file at `path`, or of standard input for "-". It is never empty."""
-    name, limit = display_name(path), limits.whole_file_limit()
+    name = display_name(path)
+    limit = limits.whole_file_limit()
     with open_input(path) as file:
         status = _status(file)
         if status and stat.S_ISREG(status.st_mode) and status.st_size > limit:
@@ -164,7 +165,8 @@ def require_unchanged(path: PathName, stamp: tuple[int, int] | None) -> None:
 
 def is_hdf5(file: IO[bytes]) -> bool:
     """Look for the signature at the start, and after a user block such as MATLAB's header."""
-    offset, size = 0, file.seek(0, os.SEEK_END)
+    offset = 0
+    size = file.seek(0, os.SEEK_END)
     while offset < size:
         file.seek(offset)
         if file.read(8) == b"\x89HDF\r\n\x1a\n":

@@ -78,7 +78,8 @@ def matrix_in(
         found = _numbers_of(
             parse_table(content, name, format, header=header, decimal=decimal, comments=comments)
         )
-    matrix, sparse = found.values, sp.issparse(found.values)
+    matrix = found.values
+    sparse = sp.issparse(found.values)
     if not (finite := np.isfinite(matrix.data if sparse else matrix)).all():
         at = finite.argmin()
         row, column = (matrix.row[at], matrix.col[at]) if sparse else divmod(at, matrix.shape[1])
@@ -111,7 +112,8 @@ def parse_matrix_market(text: str, name: str) -> Matrix:
                 "correct it, or name another format with --format."
             )
     words = Words(text, name, "correct the Matrix Market file")
-    sparse, length = layout == "coordinate", _VALUES[field]
+    sparse = layout == "coordinate"
+    length = _VALUES[field]
     sizes = words.header("the numbers of rows and columns" + " and entries" * sparse, (2 + sparse,))
     shape = sizes[0], sizes[1]
     if min(shape) == 0 or (symmetry != "general" and shape[0] != shape[1]):
@@ -178,7 +180,8 @@ def _from_frame(frame: Frame, name: str, decimal: str | None) -> NamedMatrix:
 
 
 def _row_names(column: Column) -> list[str]:
-    values, levels = column.values.tolist(), column.levels
+    values = column.values.tolist()
+    levels = column.levels
     return [
         f"row {k + 1}" if v != v else levels[int(v)] if levels else f"{v:.15g}" for k, v in enumerate(values)
     ]

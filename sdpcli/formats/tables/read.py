@@ -87,7 +87,8 @@ def read_table(
     comments: bool | None = None,
 ) -> Table:
     """Read a table. The format, whether there is a header and the decimal mark are detected unless given."""
-    name, content = data_name(path), read_content(path, format, sheet)
+    name = data_name(path)
+    content = read_content(path, format, sheet)
     if isinstance(content, str | Worksheet):
         return parse_table(content, name, format, header=header, decimal=decimal, comments=comments)
     if isinstance(content, Network):
@@ -216,7 +217,8 @@ def _find_header(sheet: Sheet, header: bool | None) -> tuple[Row, int]:
         heading = []
     if not heading and header is not False:
         if header or _looks_like_header(sheet, first, [row for at, row in full if at > start], numeric):
-            heading, start = first, start + 1
+            heading = first
+            start = start + 1
         elif start and sheet.is_comment(last := sheet.sample[start - 1][1]):
             # numpy.savetxt writes its header as a comment.
             words = [last[0].lstrip("# "), *last[1:]][last[0] == "#" and sheet.separator == " " :]
@@ -297,7 +299,8 @@ def _looks_like_header(sheet: Sheet, row: Row, below: list[Row], numeric: list[i
 
 
 def _names(heading: Row, width: int) -> list[str]:
-    names, seen = [], Counter[str]()
+    names = []
+    seen = Counter[str]()
     for k in range(width):
         name = " ".join(heading[k].split()) if k < len(heading) else ""
         seen[name] += 1
@@ -326,10 +329,12 @@ def _any_cells(
     chunks = sheet.chunks(first, len(names))
     following = next(chunks, None)
     while following is not None:
-        (lines, columns), following = following, next(chunks, None)
+        (lines, columns) = following
+        following = next(chunks, None)
         kept = _data_rows(sheet, lines, columns, heading, marks, last=following is None)
         if len(kept) < len(lines):
-            lines, columns = lines[kept], [tuple(cells[at] for at in kept) for cells in columns]
+            lines = lines[kept]
+            columns = [tuple(cells[at] for at in kept) for cells in columns]
         for collector, cells in zip(collected, columns, strict=True):
             collector.add(cells, lines)
     return [collected.pop(0).column() for _ in names]  # each one's parts are freed before the next is joined

@@ -50,10 +50,14 @@ class Sheet:
         signs: str = "#",
         comments: bool | None = None,
     ) -> None:
-        self.text, self.name, self._start, self._guessing = text, name, 0, comments is None
+        self.text = text
+        self.name = name
+        self._start = 0
+        self._guessing = comments is None
         self._comments = () if comments is False else (*signs.split(), "```")
         if declared := _DECLARED.match(text):
-            separator, self._start = separator or declared[1], declared.end() - 1
+            separator = separator or declared[1]
+            self._start = declared.end() - 1
         self.separator = separator or self._detect()
         self.sample = self._sample(self.separator)
         if self.separator == " " and _has_blank_corner(text, self.sample):
@@ -190,19 +194,24 @@ class Sheet:
             yield lines, rows
 
     def _sample(self, separator: str) -> list[tuple[int, Row]]:
-        sample, cells, data_rows = [], 0, 0
+        sample = []
+        cells = 0
+        data_rows = 0
         for lines, (row,) in self._records(separator, 1, 1):
             if "".join(row).strip():
                 sample.append((int(lines[0]), row))
                 if not row[0].startswith(self._comments):
-                    cells, data_rows = cells + len(row), data_rows + 1
+                    cells = cells + len(row)
+                    data_rows = data_rows + 1
             if data_rows >= SAMPLE_ROWS or (cells > SAMPLE_CELLS and data_rows > 12):
                 break
         return sample
 
     def _detect(self) -> str:
         """Choose the separator that cuts the most rows into the same number of cells."""
-        scores, samples, failure = {}, {}, None
+        scores = {}
+        samples = {}
+        failure = None
         for separator in dict.fromkeys(["\t", ";", *SEPARATORS.values()]):  # a comma may be a decimal mark
             try:
                 sample = self._sample(separator)

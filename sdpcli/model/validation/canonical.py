@@ -229,7 +229,8 @@ def _dense(block: DenseBlock, place: Place, owned: bool) -> DenseBlock:
         if np.array_equal(matrices[chunk], matrices[chunk].conj().transpose(0, 2, 1)):
             continue
         if borrowed:
-            matrices, borrowed = matrices.copy(), False
+            matrices = matrices.copy()
+            borrowed = False
         fault = _mirror(matrices[chunk], tolerance)
         if fault is not None:
             variable = chunk.start + fault[0]

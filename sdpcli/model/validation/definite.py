@@ -58,7 +58,8 @@ def stack_defect(stack: Array, variables: Array, scales: Array) -> Defect | None
 
 def matrix_defect(matrix: Matrix, ignore: Array | None = None, variable: int = 0) -> Defect | None:
     """Examine one (n, n) matrix of any size, on the orthogonal complement of the rows of `ignore`."""
-    magnitudes, diagonal = abs(matrix), matrix.diagonal().real
+    magnitudes = abs(matrix)
+    diagonal = matrix.diagonal().real
     scale = float(magnitudes.max())
     if scale == 0 or ((magnitudes @ np.ones(len(diagonal))) <= (2 + ROUNDING / 4) * diagonal).all():
         return None

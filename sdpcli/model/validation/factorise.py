@@ -55,7 +55,9 @@ class _Findings:
         self.defect = graver(self.defect, defect)
 
     def give_up(self) -> None:
-        self.vectors_left, self.owners, self.vectors = -1, [], []
+        self.vectors_left = -1
+        self.owners = []
+        self.vectors = []
 
     def add(self, owners: Array, columns: Array, values: Array) -> None:
         """Keep one vector for each of the (m,) `owners`, with (m, s) `values` at the (m, s) `columns`."""
@@ -82,7 +84,8 @@ def examine_together(blocks: Sequence[SparseBlock]) -> list[Examined] | None:
     is refused, or has no cheap factors.
     """
     lengths = [len(block.value) for block in blocks]
-    which, starts = np.repeat(np.arange(len(blocks)), lengths), np.cumsum([0, *(b.size for b in blocks)])
+    which = np.repeat(np.arange(len(blocks)), lengths)
+    starts = np.cumsum([0, *(b.size for b in blocks)])
     variable, row, col, value = (
         np.concatenate([block.members[name] for block in blocks])
         for name in ("variable", "row", "col", "value")
@@ -155,7 +158,8 @@ def _examine_entries(block: SparseBlock, entries: slice, found: _Findings) -> No
         first, second = inverse[: len(row)], inverse[len(row) :]
     node_variable, node_row = np.divmod(nodes, block.size)
     starts = np.flatnonzero(np.diff(node_variable, prepend=-1))
-    variables, supports = node_variable[starts], np.diff(starts, append=len(nodes))
+    variables = node_variable[starts]
+    supports = np.diff(starts, append=len(nodes))
     entry_starts = np.searchsorted(first, starts)
     counts = np.diff(entry_starts, append=len(row))
 

@@ -65,7 +65,8 @@ def assemble(program: Program, reading: Reading) -> Reduced:
     roles, relaxed = _roles(program, reading, entries, constant, radius, ratio)
     relaxed |= bool(lifted.any())
 
-    costs, index = reading.sign * program.costs, np.flatnonzero(reading.free)
+    costs = reading.sign * program.costs
+    index = np.flatnonzero(reading.free)
     if not reading.free.all():
         entries = replace(entries, variable=(np.cumsum(reading.free) - 1)[entries.variable])
     sides: dict[bool, list[_Part]] = {True: [], False: []}
@@ -77,7 +78,8 @@ def assemble(program: Program, reading: Reading) -> Reduced:
     keys = np.where(program.block > 0, program.block, program.block.max(initial=0) + roles)
     groups = list(grouped(np.where(roles == DROPPED, -1, keys), entries))  # linear rows, by their role
     for (rows, own), square in zip(groups, symmetric_parts(right, [rows for rows, _ in groups]), strict=True):
-        role, number = roles[rows[0]], int(program.block[rows[0]])
+        role = roles[rows[0]]
+        number = int(program.block[rows[0]])
         side = 1.0 if role == COVERING else -1.0
         common = {"bound": _bound(square, side), "limit": role == LIMIT}
         if lifted[rows[0]]:
@@ -91,13 +93,15 @@ def assemble(program: Program, reading: Reading) -> Reduced:
     if not sides[False]:
         sides[False].append(_Part(DiagonalBlock(np.zeros((1, len(index))), bound=np.zeros(1)), nothing))
 
-    parts, per_mu = sides[True] + sides[False], form in (Form.PACKING, Form.RECIPROCAL)
+    parts = sides[True] + sides[False]
+    per_mu = form in (Form.PACKING, Form.RECIPROCAL)
     packing, covering = (tuple(part.block for part in side) for side in sides.values())
     instance = PositiveSDP(packing, covering, _objective(program, reading, per_mu))
     instance = checked(instance, places=[part.place for part in parts])
     if form is Form.PACKING and (costs[index] > 0).any():
         # Its matrices have passed the check, so a variable that has a cost only uses up room.
-        instance, index = instance.select(np.flatnonzero(costs[index] <= 0)), index[costs[index] <= 0]
+        instance = instance.select(np.flatnonzero(costs[index] <= 0))
+        index = index[costs[index] <= 0]
     mu_sign = 1.0 if reading.ratio is None else float(reading.sign[reading.ratio])
     origins = tuple(part.rows for part in parts)
     mapping = FileVariables(
@@ -110,7 +114,8 @@ def _lifted_laplacians(program: Program, reading: Reading, constant: Matrix) -> 
     """Mark the rows of each L(x) + c 11' >= t I, where L(x) 1 = 0. Ignoring 1 loses only the cap t <= c n."""
     lifted = np.zeros(program.size, bool)
     for inequality in program.matrices if reading.form is Form.RECIPROCAL else ():
-        block, others = inequality.block, inequality.variables != reading.ratio
+        block = inequality.block
+        others = inequality.variables != reading.ratio
         values = constant[inequality.rows].data
         whole = len(values) == block.size * (block.size + 1) // 2
         if whole and not others.all() and values.min() == values.max() < 0:
@@ -123,7 +128,8 @@ def _roles(
 ) -> tuple[Array, bool]:
     """Return what each row becomes, and whether a covering constraint is left out for want of a place."""
     form, size = reading.form, program.size
-    constraint, linear = program.constraints(), program.block == 0
+    constraint = program.constraints()
+    linear = program.block == 0
 
     def count(rows: Array) -> Array:
         return np.bincount(constraint[rows], minlength=size)[constraint]
@@ -132,7 +138,8 @@ def _roles(
     rising, falling = count(diagonal.row[diagonal.value > 0]), count(diagonal.row[diagonal.value < 0])
     mixed = linear & (rising > 0) & (falling > 0)
     has_ratio = count(ratio.tocoo().row) > 0
-    least, step = constant.diagonal() + radius.diagonal(), ratio.diagonal()
+    least = constant.diagonal() + radius.diagonal()
+    step = ratio.diagonal()
     empty = count(entries.row) == 0
     idle_packs = has_ratio if form is Form.MIXED else ~has_ratio & (form in (Form.PACKING, Form.RECIPROCAL))
     packs = np.where(empty, idle_packs & ~linear, falling > rising)

@@ -36,7 +36,8 @@ def named(program: Program, linear: Entries) -> Entries:
     bounds = _count(program, linear[is_bound])[linear.variable] - is_bound
     rising, falling = (_count(program, entries[s * entries.value > 0])[linear.variable] for s in (1, -1))
     alike, unlike = np.where(linear.value > 0, [rising, falling], [falling, rising])
-    level, price = _count(program, entries[entries.row != entries.col]) == 0, program.costs[linear.variable]
+    level = _count(program, entries[entries.row != entries.col]) == 0
+    price = program.costs[linear.variable]
     is_objective = (price * linear.value > 0) & ~alone & (np.count_nonzero(program.costs) == 1)
     is_pushed = is_objective | ((price == 0) & (unlike > 0))
     stops = ~equal & level[linear.variable] & (alike == 1) & is_pushed
@@ -94,10 +95,13 @@ def absolute_values(program: Program, linear: Entries) -> Entries:
     pairs = epigraphs(program, linear)
     if not len(pairs):
         return pairs
-    (matrix, right), (lower, upper) = program.linear, variable_bounds(program)
+    (matrix, right) = program.linear
+    (lower, upper) = variable_bounds(program)
     rows = matrix[pairs.row].tocoo()
     others = rows.col != pairs.variable[rows.row]
-    line, variable, slope = rows.row[others], rows.col[others], -rows.data[others]
+    line = rows.row[others]
+    variable = rows.col[others]
+    slope = -rows.data[others]
 
     def total(values: Array) -> Array:
         return np.bincount(line, values, len(pairs))
@@ -117,7 +121,8 @@ def epigraphs(program: Program, linear: Entries) -> Entries:
     own = linear[(linear.value > 0) & ((rising == 2) & (program.costs >= 0))[linear.variable]]
     own = own[_count(program, own)[own.variable] == 2]
     own = own[np.argsort(own.variable, kind="stable")]
-    first, second = own[::2], own[1::2]
+    first = own[::2]
+    second = own[1::2]
     sums = matrix[first.row] + matrix[second.row]
     sums.eliminate_zeros()
     opposed = (np.diff(sums.indptr) == 1) & (first.value == second.value)
@@ -126,7 +131,8 @@ def epigraphs(program: Program, linear: Entries) -> Entries:
 
 def _resistance(program: Program, ignored: Array) -> Array:
     """Mark the variables whose rise, and those whose fall, costs or tightens more than their own bounds."""
-    entries, on = program.entries, program.entries.row == program.entries.col
+    entries = program.entries
+    on = program.entries.row == program.entries.col
     is_bound = (np.bincount(entries.row, minlength=program.size) == 1) & (program.block == 0)
     acting = entries[on & ~is_bound[entries.row] & ~np.isin(entries.row, ignored)]
     indefinite = (_count(program, entries[~on]) > 0) & (_count(program, acting) == 0)

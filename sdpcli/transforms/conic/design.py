@@ -30,9 +30,12 @@ MOST_EQUALITIES, TOPPINGS_UP = 1000, 4
 
 def principal(program: Program, parts: Sequence[tuple[MatrixInequality, Array]]) -> SparseBlock:
     """Return the marked rows of these inequalities as one block-diagonal block, in all the variables."""
-    found, bounds, size = [], [], 0
+    found = []
+    bounds = []
+    size = 0
     for inequality, marked in parts:
-        block, position = inequality.block, size + np.cumsum(marked) - 1
+        block = inequality.block
+        position = size + np.cumsum(marked) - 1
         own = marked[block.row] & marked[block.col]
         variables = inequality.variables[block.variable[own]]
         found.append((variables, position[block.row[own]], position[block.col[own]], block.value[own]))
@@ -128,7 +131,8 @@ class Design:
         parts = [each.astype(float) for each in witness.packing]
         budget = sum(block.bound_inner(each) for block, each in zip(problem.packing, parts, strict=True))
         budget /= witness_ratio(problem, [*parts, part])
-        own, dual = self.reduction.dual_of(witness, refutes=False), Dual.zero(program)
+        own = self.reduction.dual_of(witness, refutes=False)
+        dual = Dual.zero(program)
         factors = list(dual.factors)
         for inequality, factor, weight in zip(rest.matrices, own.factors, own.weights, strict=True):
             k = program.matrix_at[inequality.number]
@@ -147,7 +151,8 @@ def _constraints(program: Program, weights: Array, blocks: Sequence[int]) -> Pro
         np.r_[own.value, 1.0, -1.0],
     )
     constant = sp.block_diag([program.constant, sp.csr_array(np.diag([0.0, -1.0]))], "csr")
-    block, names = np.r_[program.block, 0, 0], renumbered(program.names, weights)
+    block = np.r_[program.block, 0, 0]
+    names = renumbered(program.names, weights)
     return Program(-np.ones(count + 1), entries, constant, block, sides_of(block), names)
 
 
@@ -164,9 +169,12 @@ def _fault(rest: Program, matrix: SparseBlock, least: Matrix, reduced: Reduced) 
 
 def _topped_up(rest: Program, x: Array) -> Array:
     """Move x onto the equalities, each variable by a share of its distance from its nearer bound."""
-    (matrix, right), (lower, upper) = rest.linear, variable_bounds(rest)
+    (matrix, right) = rest.linear
+    (lower, upper) = variable_bounds(rest)
     rows = np.flatnonzero((rest.opposites > np.arange(rest.size)) & (np.diff(matrix.indptr) > 1))
-    matrix, right, x = matrix[rows], right[rows], np.clip(x, lower, upper)
+    matrix = matrix[rows]
+    right = right[rows]
+    x = np.clip(x, lower, upper)
     for _ in range(TOPPINGS_UP if 0 < len(rows) <= MOST_EQUALITIES else 0):
         scaled = matrix @ sp.diags_array(np.minimum(x - lower + 1e-12 * abs(x).max(), upper - x))
         shares = np.linalg.lstsq((scaled @ matrix.T).toarray(), right - matrix @ x)[0]

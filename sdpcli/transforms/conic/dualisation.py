@@ -69,11 +69,10 @@ class Dualisation(Transform[Program, Program]):
         program, inner = self.before, self.after
         x = self._scalars @ dual.rows
         for inequality in program.matrix_variables:
-            block, own = inequality.block, np.flatnonzero(np.isin(self._origins, inequality.rows))
-            at, square = (
-                np.searchsorted(inequality.rows, self._origins[own]),
-                np.zeros((block.size, block.size)),
-            )
+            block = inequality.block
+            own = np.flatnonzero(np.isin(self._origins, inequality.rows))
+            at = np.searchsorted(inequality.rows, self._origins[own])
+            square = np.zeros((block.size, block.size))
             square[np.ix_(at, at)] = square_multiplier(inner, dual, own)
             share = np.where(block.row == block.col, 1.0, 2 * (1 - INWARDS * (block.size + 8) ** 2))
             products = np.bincount(block.variable, block.value * square[block.row, block.col] * share)
@@ -84,7 +83,8 @@ class Dualisation(Transform[Program, Program]):
 def _with_margins(inner: Program, y: Array) -> Iterator[Array]:
     """Yield y, and then points further inside the dual's inequalities, where a singular slack is none."""
     yield y
-    harmless, largest = Signs(inner).harmless, np.zeros(inner.variables)
+    harmless = Signs(inner).harmless
+    largest = np.zeros(inner.variables)
     np.maximum.at(largest, inner.entries.variable, abs(inner.entries.value))
     reach = abs(inner.constant.data).max(initial=0) / np.where(largest > 0, largest, np.inf)
     inwards = np.where(harmless != 0, harmless * (reach + abs(y)), -y)
@@ -93,7 +93,8 @@ def _with_margins(inner: Program, y: Array) -> Iterator[Array]:
 
 
 def _identities(program: Program) -> Array:
-    lone, x = program.lone_entries, np.zeros(program.variables)
+    lone = program.lone_entries
+    x = np.zeros(program.variables)
     diagonal = lone[program.block[lone.row] > 0]
     x[diagonal.variable] = 1 / diagonal.value
     return x

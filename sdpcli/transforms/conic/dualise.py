@@ -16,7 +16,8 @@ from sdpcli.transforms.conic.dualisation import Dualisation
 
 def dualised(program: Program) -> Dualisation | None:
     """Return the dual, or None unless every matrix inequality says that a matrix of variables is PSD."""
-    own, in_matrix = program.matrix_variables, np.zeros(program.variables, bool)
+    own = program.matrix_variables
+    in_matrix = np.zeros(program.variables, bool)
     for inequality in own:
         in_matrix[inequality.variables] = True
     repeats = (m for m in program.matrices if m not in own)
@@ -69,10 +70,12 @@ def _is_whole(block: SparseBlock) -> bool:
 
 def _one_side_each(program: Program, rows: Array, in_matrix: Array) -> Array:
     """Keep one side of each equality: that which pulls on the matrices as the inequalities do."""
-    lone, traces = program.lone_entries, np.zeros(program.variables)
+    lone = program.lone_entries
+    traces = np.zeros(program.variables)
     diagonal = lone[program.block[lone.row] > 0]
     traces[diagonal.variable] = np.sign(diagonal.value)
-    pull, opposite = np.sign(program.linear[0] @ (traces * in_matrix)), program.opposites
+    pull = np.sign(program.linear[0] @ (traces * in_matrix))
+    opposite = program.opposites
     wanted = 1 if pull[rows[opposite[rows] < 0]].sum() > 0 else -1
     first = (pull[rows] == 0) & (rows < opposite[rows])
     return rows[(opposite[rows] < 0) | (pull[rows] == wanted) | first]
@@ -93,7 +96,10 @@ def _places(program: Program, scalars: Matrix) -> tuple[Matrix, Array, Array, Ar
 
     That is their rows and columns, and the first row of each block, with the scalars as the last block.
     """
-    parts, rows, cols, starts = [], [], [], [0]
+    parts = []
+    rows = []
+    cols = []
+    starts = [0]
     for inequality in program.matrix_variables:
         block = inequality.block
         order = np.lexsort((block.col, block.row))
@@ -114,7 +120,9 @@ def _places(program: Program, scalars: Matrix) -> tuple[Matrix, Array, Array, Ar
 
 
 def _names(program: Program, rows: Array, origins: Array, scalars: Matrix) -> Names:
-    names, first, owners = program.names, np.count_nonzero(origins >= 0), sp.csc_array(scalars).indices
+    names = program.names
+    first = np.count_nonzero(origins >= 0)
+    owners = sp.csc_array(scalars).indices
 
     def row(index: int) -> str:
         if index < first:

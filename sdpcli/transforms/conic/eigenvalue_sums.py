@@ -37,7 +37,8 @@ class EigenvalueSum(Transform[Program, Program]):
         super().__init__(before, self._rewritten(before))
 
     def undo(self, found: Solution) -> Iterator[Solution]:
-        kernel, size = self._kernel, len(self._kernel)
+        kernel = self._kernel
+        size = len(self._kernel)
         if (point := found.point) is not None:
             x = np.zeros(self.before.variables)
             x[self._kept] = point.x[:-1]
@@ -50,15 +51,18 @@ class EigenvalueSum(Transform[Program, Program]):
         if found.dual is not None:
             program, inner, number = self.before, self.after, self._host.number
             dual = explicit(inner, found.dual, inner.costs * (not found.refutes), [number])
-            at, own = inner.matrix_at[number], program.matrix_at[self._slack.number]
+            at = inner.matrix_at[number]
+            own = program.matrix_at[self._slack.number]
             factor = dual.factors[at] * np.sqrt(dual.weights[at])
             price = float(np.vdot(factor, factor))
             factor = np.c_[factor, np.sqrt(price) * kernel]
             for margin in MARGINS:
                 # Z's implied multiplier is price I less this one, so its eigenvalues are evened out a little.
                 evenly = np.sqrt(margin * price * (kernel.shape[1] + 1) / size) * np.eye(size)
-                factors, weights = list(dual.factors), dual.weights.copy()
-                factors[at], weights[at] = np.c_[np.sqrt(1 - margin) * factor, evenly], 1.0
+                factors = list(dual.factors)
+                weights = dual.weights.copy()
+                factors[at] = np.c_[np.sqrt(1 - margin) * factor, evenly]
+                weights[at] = 1.0
                 factors.insert(own, np.zeros((size, 1)))
                 whole = Dual(dual.rows, tuple(factors), np.insert(weights, own, 0.0))
                 yield Solution(dual=whole, refutes=found.refutes)
@@ -72,7 +76,9 @@ class EigenvalueSum(Transform[Program, Program]):
 
     def _rewritten(self, program: Program) -> Program:
         """Put (a - t) K for Z in the objective and linear rows, and the new variable times K in the host."""
-        table, kept, count = Table.of(program), self._kept, program.variables
+        table = Table.of(program)
+        kept = self._kept
+        count = program.variables
         table = table.at(program.block[table.row] != self._slack.number)
         multiple = np.zeros((1, count + 1))
         multiple[0, self._slack.variables + 1] = _entries_of(self._slack, self._kernel @ self._kernel.T)
@@ -82,10 +88,8 @@ class EigenvalueSum(Transform[Program, Program]):
         values = table.values[np.r_[0, kept + 1]] - shares @ sp.csr_array(added * ~in_host)
         table = replace(table, values=sp.vstack([values, added * in_host], format="csr"))
         price = float(multiple[0, 1:] @ program.costs)
-        costs, offset = (
-            program.costs[kept] - price * (kept == self._level),
-            program.offset + price * self._fixed,
-        )
+        costs = program.costs[kept] - price * (kept == self._level)
+        offset = program.offset + price * self._fixed
         block = np.where(program.block == self._slack.number, 0, program.block)
         names = renumbered(program.names, np.r_[kept, self._slack.variables[0]])
         return replace(table.into(program, block), costs=np.r_[costs, 0.0], offset=offset, names=names)
@@ -99,7 +103,8 @@ def without_eigenvalue_sum(program: Program) -> EigenvalueSum | None:
         size = slack.block.size
         if len(hosts) != 1 or hosts[0].block.size != size or slack.block.variables != size * (size + 1) // 2:
             continue
-        host, probe = hosts[0], np.zeros(program.variables)
+        host = hosts[0]
+        probe = np.zeros(program.variables)
         probe[slack.variables] = np.arange(1.0, len(slack.variables) + 1)
         if (host.block.combine(probe[host.variables]) != slack.block.combine(probe[slack.variables])).nnz:
             continue
@@ -112,7 +117,8 @@ def without_eigenvalue_sum(program: Program) -> EigenvalueSum | None:
 
 def _entries_of(slack: MatrixInequality, matrix: Array) -> Array:
     """Return the variables at which a matrix of variables is `matrix`."""
-    block, values = slack.block, np.empty(slack.block.variables)
+    block = slack.block
+    values = np.empty(slack.block.variables)
     values[block.variable] = matrix[block.row, block.col] / block.value
     return values
 
@@ -128,7 +134,8 @@ def _common_kernel(host: MatrixInequality, chosen: Array) -> Array:
     block = host.block
     weights = chosen * np.sign(block.inner(np.ones(block.size))) / np.sqrt(host.squared_norms)
     values, vectors = np.linalg.eigh(to_dense(block.combine(weights)))
-    kernel, constant = vectors[:, abs(values) <= NEGLIGIBLE * values[-1]], block.bound_matrix()
+    kernel = vectors[:, abs(values) <= NEGLIGIBLE * values[-1]]
+    constant = block.bound_matrix()
     if not kernel.size:
         return kernel
     reached = image_norms(host, kernel) > NEGLIGIBLE * np.sqrt(host.squared_norms)

@@ -42,7 +42,8 @@ def exempt_rows(program: Program) -> Array:
 
 def _adds_semidefinite(program: Program, weight: MatrixInequality, host: MatrixInequality) -> bool:
     """Try random weights of rank one. A wrong guess only admits a program that could have been refused."""
-    block, x = weight.block, np.zeros(program.variables)
+    block = weight.block
+    x = np.zeros(program.variables)
     for vector in np.random.default_rng(0).normal(size=(PROBES, block.size, 1)):
         x[weight.variables] = block.inner(vector) / weight.squared_norms
         term = host.block.combine(x[host.variables])

@@ -27,12 +27,15 @@ class Halving(Transform[Program, Program]):
             yield Solution(found.point, ray=found.ray)
         if found.dual is None:
             return
-        inner, at = self.after, self.after.matrix_at[self._number]
+        inner = self.after
+        at = self.after.matrix_at[self._number]
         halves = [self._number, inner.matrices[-1].number]
         dual = explicit(inner, found.dual, inner.costs * (not found.refutes), halves)
         plus, minus = (dual.factors[k] * np.sqrt(dual.weights[k]) for k in (at, -1))
-        factors, weights = list(dual.factors[:-1]), dual.weights[:-1].copy()
-        factors[at], weights[at] = np.block([[plus, minus], [plus, -minus]]), 0.5
+        factors = list(dual.factors[:-1])
+        weights = dual.weights[:-1].copy()
+        factors[at] = np.block([[plus, minus], [plus, -minus]])
+        weights[at] = 0.5
         yield Solution(dual=Dual(dual.rows, tuple(factors), weights), refutes=found.refutes)
 
     def push(self, start: Solution) -> Solution:
@@ -44,10 +47,12 @@ def halved(program: Program) -> Halving | None:
     if inequality is None:
         return None
     first, second = np.split(inequality.rows, 2)
-    table, position = Table.of(program), np.zeros(program.size, int)
+    table = Table.of(program)
+    position = np.zeros(program.size, int)
     position[first] = position[second] = np.arange(len(first))
     inside = program.block[table.row] == inequality.number
-    rest, own = np.flatnonzero(~inside), np.flatnonzero(inside)
+    rest = np.flatnonzero(~inside)
+    own = np.flatnonzero(inside)
     row, col = np.sort([position[table.row[own]], position[table.col[own]]], axis=0)
     across = np.isin(table.row[own], first) & np.isin(table.col[own], second)
     share = np.where(across & (row == col), 1.0, 0.5)  # any other entry is there twice
@@ -57,14 +62,17 @@ def halved(program: Program) -> Halving | None:
         np.r_[table.col[rest], first[col], second[col]],
         np.r_[np.ones(len(rest)), share, np.where(across, -share, share)],
     )
-    block, names, last = program.block.copy(), program.names, int(program.block.max()) + 1
+    block = program.block.copy()
+    names = program.names
+    last = int(program.block.max()) + 1
     block[second] = last
     names = replace(names, block=lambda k: program.names.block(inequality.number if k == last else k))
     return Halving(program, replace(table.into(program, block), names=names), inequality.number)
 
 
 def _has_equal_halves(inequality: MatrixInequality) -> bool:
-    block, half = inequality.block, inequality.block.size // 2
+    block = inequality.block
+    half = inequality.block.size // 2
     if block.size % 2 or half < 2:
         return False
     probe = np.random.default_rng(0).uniform(1, 2, block.variables)

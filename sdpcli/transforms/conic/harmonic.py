@@ -70,11 +70,10 @@ class HarmonicMean(Transform[Program, PositiveSDP]):
         lower = np.linalg.cholesky(to_dense(self._matrix.combine(x) - self._matrix.bound_matrix()))
         for margin in MARGINS:
             for corner, rows in self._corners:
-                image, own = (
-                    la.solve_triangular(lower[rows, rows], corner.coupling, lower=True),
-                    corner.entries,
-                )
-                least, slopes = image.T @ image, np.zeros_like(corner.root)
+                image = la.solve_triangular(lower[rows, rows], corner.coupling, lower=True)
+                own = corner.entries
+                least = image.T @ image
+                slopes = np.zeros_like(corner.root)
                 np.add.at(slopes, (own.row, own.col), own.value)
                 least += margin * np.diag(least.diagonal())
                 x[own.variable] = least[own.row, own.col] / slopes[own.row, own.col]
@@ -89,10 +88,12 @@ class HarmonicMean(Transform[Program, PositiveSDP]):
         turned = np.split(
             scale * part @ left @ right, np.cumsum([each.shape[1] for each in images])[:-1], axis=1
         )
-        factors, weights = list(dual.factors), dual.weights * scale**2
+        factors = list(dual.factors)
+        weights = dual.weights * scale**2
         for (corner, rows), own in zip(self._corners, turned, strict=True):
             factor = np.empty((len(corner.marked), own.shape[1]))
-            factor[~corner.marked], factor[corner.marked] = -own[rows], SHADE * corner.root
+            factor[~corner.marked] = -own[rows]
+            factor[corner.marked] = SHADE * corner.root
             k = self.before.matrix_at[corner.inequality.number]
             factors[k], weights[k] = factor, 1.0
         return Dual(dual.rows * scale**2, tuple(factors), weights)
@@ -129,10 +130,13 @@ def corner_entries(inequality: MatrixInequality, candidates: Array) -> tuple[Arr
     marked = np.zeros(block.size, bool)
     marked[block.row[single[block.variable] & (block.row == block.col)]] = True
     marked[block.row[~single[block.variable]]] = marked[block.col[~single[block.variable]]] = False
-    touching, size = marked[block.row] | marked[block.col], int(marked.sum())
+    touching = marked[block.row] | marked[block.col]
+    size = int(marked.sum())
     if not 0 < size < block.size:
         return None
-    row, col, position = block.row[touching], block.col[touching], np.cumsum(marked) - 1
+    row = block.row[touching]
+    col = block.col[touching]
+    position = np.cumsum(marked) - 1
     places = len(np.unique(row.astype(np.int64) * block.size + col))
     if not (marked[row] & marked[col]).all() or places != size * (size + 1) // 2:
         return None
@@ -141,7 +145,8 @@ def corner_entries(inequality: MatrixInequality, candidates: Array) -> tuple[Arr
 
 
 def _corner(program: Program, inequality: MatrixInequality) -> Corner | None:
-    block, candidates = inequality.block, program.costs != 0
+    block = inequality.block
+    candidates = program.costs != 0
     candidates[inequality.variables[block.variable[block.row != block.col]]] = True
     if inequality.is_variable or (found := corner_entries(inequality, candidates)) is None:
         return None
@@ -171,7 +176,9 @@ def _distinct(
 ) -> tuple[list[tuple[MatrixInequality, Array]], list[tuple[Corner, slice]]]:
     """Return each distinct M(x), which a random x tells apart, and where each corner's lies among them."""
     probe = np.random.default_rng(0).uniform(1, 2, program.variables)
-    parts, placed, size = [], [], 0
+    parts = []
+    placed = []
+    size = 0
     seen: dict[bytes, slice] = {}
     for corner in corners:
         inequality, rest = corner.inequality, ~corner.marked

@@ -35,9 +35,11 @@ def require_positive(
     Fixed variables are constants. The only variable with a cost may be a level for the others, of any sign.
     `exempt` marks variables and linear rows that may have any signs.
     """
-    counted, rows = _counted(program, lower, upper), program.linear[0]
+    counted = _counted(program, lower, upper)
+    rows = program.linear[0]
     if exempt is not None:
-        counted, rows = counted & ~exempt[0], sp.diags_array(1.0 * ~exempt[1]) @ rows
+        counted = counted & ~exempt[0]
+        rows = sp.diags_array(1.0 * ~exempt[1]) @ rows
     fault = _fault(program, rows, 1.0 * counted)
     if fault and (not flipped.any() or _fault(program, rows, np.where(flipped, -1.0, 1.0) * counted)):
         raise NotPositiveError(program.names, fault)
@@ -73,9 +75,11 @@ def _counted(program: Program, lower: Array, upper: Array) -> Array:
 
 def _lacks_optimum(program: Program) -> bool:
     """Whether no multipliers can pay the costs. Only then is it sure that signs spoil no answer."""
-    table, (matrix, _) = Table.of(program), program.linear
+    table = Table.of(program)
+    (matrix, _) = program.linear
     if not program.matrices:
-        zeros, free = np.zeros(program.size), np.full(program.variables, np.inf)
+        zeros = np.zeros(program.size)
+        free = np.full(program.variables, np.inf)
         directions = LinearProgram(program.costs, matrix, zeros, zeros + np.inf, -free, free)
         return solve_lp(directions, None, lambda *_: None).outcome != "optimal"
     stop, _, missed = lsqr(table.values[1:], program.costs, atol=1e-10, btol=1e-10, iter_lim=500)[1:4]
@@ -102,7 +106,8 @@ def _fault(program: Program, linear: Matrix, sign: Array) -> str | None:
 
 
 def _matrix_fault(inequality: MatrixInequality, sign: Array, names: Names) -> str | None:
-    block, numbers = inequality.block.select(np.flatnonzero(sign)), inequality.variables[sign != 0]
+    block = inequality.block.select(np.flatnonzero(sign))
+    numbers = inequality.variables[sign != 0]
     if not len(block.value):
         return None
     traces = np.bincount(block.variable, block.value * (block.row == block.col), block.variables)

@@ -54,7 +54,8 @@ class Projection(Transform[Program, Program]):
         if found.dual is not None:
             inner, number = self.after, self._inequality.number
             dual = explicit(inner, found.dual, inner.costs * (not found.refutes), [number])
-            factors, at = list(dual.factors), inner.matrix_at[number]
+            factors = list(dual.factors)
+            at = inner.matrix_at[number]
             factors[at] = self._basis @ factors[at]
             rows = dual.rows * (self.before.block == 0)
             yield Solution(dual=Dual(rows, tuple(factors), dual.weights), refutes=found.refutes)
@@ -64,10 +65,12 @@ class Projection(Transform[Program, Program]):
 
     def _lifted(self, z: Array, bound: Matrix) -> Array:
         """Give the variable twice what the Schur complement asks for, and the size of the rest besides."""
-        x, inequality = np.insert(z, self._variable, 0.0), self._inequality
+        x = np.insert(z, self._variable, 0.0)
+        inequality = self._inequality
         slack = to_dense(inequality.block.combine(x[inequality.variables])) - to_dense(bound)
         across = np.linalg.pinv(self._root).T
-        coupling, size = self._basis.T @ slack @ across, float(np.linalg.norm(slack))
+        coupling = self._basis.T @ slack @ across
+        size = float(np.linalg.norm(slack))
         inner = self._basis.T @ slack @ self._basis + 1e-15 * size * np.eye(self._basis.shape[1])
         needed = coupling.T @ np.linalg.solve(inner, coupling) - across.T @ slack @ across
         spare = size * np.linalg.norm(across, 2) ** 2 / len(slack) ** 0.5
@@ -116,12 +119,14 @@ def _without(
     program: Program, inequality: MatrixInequality, variable: int, root: Array, kept: Array
 ) -> Program | None:
     """Project the matrices that reach the range of `root`. The others, such as Laplacians, stay sparse."""
-    block, table = inequality.block, Table.of(program)
+    block = inequality.block
+    table = Table.of(program)
     sizes = np.sqrt(inequality.squared_norms) * np.linalg.norm(root)
     reaching = (image_norms(inequality, root) > NEGLIGIBLE * sizes) & (inequality.variables != variable)
     if np.count_nonzero(reaching) * len(kept) ** 2 / 2 > MOST_ENTRIES:
         return None
-    basis, (row, col) = _projector(root)[:, kept], np.triu_indices(len(kept))
+    basis = _projector(root)[:, kept]
+    (row, col) = np.triu_indices(len(kept))
     dense = np.empty((np.count_nonzero(reaching) + 1, len(row)))
     matrices = (block.select(np.array([k])).combine(np.ones(1)) for k in np.flatnonzero(reaching))
     for line, matrix in zip(dense, [block.bound_matrix(), *matrices], strict=True):
@@ -129,7 +134,8 @@ def _without(
         line[abs(line) <= 1e-14 * abs(matrix).max()] = 0.0
     lines = np.r_[0, inequality.variables[reaching] + 1]
 
-    count, rows = program.variables + 1, inequality.rows[kept]
+    count = program.variables + 1
+    rows = inequality.rows[kept]
     stays = np.ones(count)
     stays[lines] = 0.0
     outside = table.at(program.block[table.row] != inequality.number)

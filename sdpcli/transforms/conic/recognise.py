@@ -196,7 +196,8 @@ def _ratio_form(program: Program, ratio: int, sign: Array, signed: bool) -> Form
     own = program.entries.variable == ratio
     on = program.entries.row == program.entries.col
     constraint = program.constraints()
-    others, mine = program.entries[on & ~own], program.entries[own]
+    others = program.entries[on & ~own]
+    mine = program.entries[own]
     count = int(constraint.max(initial=0)) + 1
     pull = np.bincount(constraint[others.row], np.sign(others.value) * sign[others.variable], count)
     constant = np.bincount(constraint, np.diff(program.constant.indptr), count) > 0

@@ -66,10 +66,8 @@ class Reduction(Transform[Program, PositiveSDP]):
         factor = abs(instance.objective.scale) / unit if unit > 0 and not refutes else 1.0
 
         dual = Dual.zero(program)
-        factors, index = (
-            list(dual.factors),
-            {inequality.rows[0]: k for k, inequality in enumerate(program.matrices)},
-        )
+        factors = list(dual.factors)
+        index = {inequality.rows[0]: k for k, inequality in enumerate(program.matrices)}
         for k, (rows, part) in enumerate(zip(mapping.rows, parts, strict=True)):
             weight = factor * (ratio if k >= split else 1.0)
             if rows is not None and rows[0] in index:

@@ -23,7 +23,8 @@ class Table:
 
     @staticmethod
     def of(program: Program) -> "Table":
-        own, constant = program.entries, program.constant.tocoo()
+        own = program.entries
+        constant = program.constant.tocoo()
         line = np.r_[np.zeros(constant.nnz, int), own.variable + 1]
         keys = np.r_[constant.row, own.row].astype(np.int64) * program.size + np.r_[constant.col, own.col]
         places, place = np.unique(keys, return_inverse=True)
@@ -62,7 +63,8 @@ def without_blocks(program: Program, numbers: Sequence[int]) -> Program:
     out = np.isin(program.block, numbers)
     constant = sp.csr_array(sp.diags_array(1.0 * ~out) @ program.constant)
     constant.eliminate_zeros()
-    block, entries = np.where(out, 0, program.block), program.entries[~out[program.entries.row]]
+    block = np.where(out, 0, program.block)
+    entries = program.entries[~out[program.entries.row]]
     return replace(program, entries=entries, constant=constant, block=block, sides=sides_of(block))
 
 
@@ -74,7 +76,8 @@ def sides_of(block: Array) -> Sides:
 
 def product(left: Matrix, right: Matrix) -> Matrix:
     """Multiply, and drop what has cancelled but for rounding."""
-    found, terms = sp.csr_array(left @ right), abs(left) @ abs(right)
+    found = sp.csr_array(left @ right)
+    terms = abs(left) @ abs(right)
     found = sp.csr_array(found * (abs(found) > CANCELLED * terms))
     found.eliminate_zeros()
     return found

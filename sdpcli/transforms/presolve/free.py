@@ -22,7 +22,8 @@ class FreeVariables(Step):
     degenerate = True
 
     def __init__(self, before: PositiveSDP, free: Array, weights: Array, rng: np.random.Generator) -> None:
-        self._free, self._rng = np.where(free, weights, 0.0), rng
+        self._free = np.where(free, weights, 0.0)
+        self._rng = rng
         self._kernels = [None if b.is_rows else kernel(b.combine(self._free)) for b in before.covering]
         cuts = [self._cut(k, block) for k, block in enumerate(before.covering)]
         self._rows = DropRows(before, [*[None] * len(before.packing), *cuts])
@@ -45,7 +46,8 @@ class FreeVariables(Step):
     def undo_point(self, point: Point, margin: float) -> Point | None:
         """Raise the free variables until the others need next to no help."""
         padded = self._variables.undo_point(point, margin)
-        backends, best = Backends(self.before, self._rng), None
+        backends = Backends(self.before, self._rng)
+        best = None
         allowed = 1.0 if point.load <= 1 else MOST_EXCESS
         for size in max(padded.x.max(initial=0.0) / self._free.max(), 1.0) * 4.0 ** np.arange(40):
             found = confirm_point(

@@ -86,7 +86,8 @@ def _groups(side: Sequence[Block]) -> list[list[int]]:
 
 
 def _joined(blocks: list[Block]) -> Block:
-    first, count = blocks[0], blocks[0].variables
+    first = blocks[0]
+    count = blocks[0].variables
     if len(blocks) == 1:
         return first
     starts = np.cumsum([0, *(block.size for block in blocks)])
@@ -115,11 +116,9 @@ def _entries(block: Block) -> tuple[Array, Array, Array, Array]:
     matrix = block.vectors if isinstance(block, FactoredBlock) else block.diagonals()
     if sp.issparse(matrix):
         matrix = matrix.tocsr()
-        row, col, value = (
-            matrix.indptr.searchsorted(np.arange(matrix.nnz), "right") - 1,
-            matrix.indices,
-            matrix.data,
-        )
+        row = matrix.indptr.searchsorted(np.arange(matrix.nnz), "right") - 1
+        col = matrix.indices
+        value = matrix.data
     else:
         row, col = np.nonzero(matrix)
         value = matrix[row, col]

@@ -60,10 +60,12 @@ def uncovered(block: Block, null: Kernel) -> Array | None:
 
 def common_cut(block: Block, null: Kernel, other: Matrix) -> RowCut | None:
     """Ground the part of `null` on which the matrix `other` vanishes too: drop one row for each direction."""
-    image, sizes = abs(other @ null.basis), abs(other) @ abs(null.basis)
+    image = abs(other @ null.basis)
+    sizes = abs(other) @ abs(null.basis)
     worst, size = (to_dense(m.max(axis=0)).ravel() for m in (image, sizes))
     vanishes = worst <= VANISHES * size
-    common, rest = null.columns(np.flatnonzero(vanishes)), null.columns(np.flatnonzero(~vanishes))
+    common = null.columns(np.flatnonzero(vanishes))
+    rest = null.columns(np.flatnonzero(~vanishes))
     basis, ground = common.basis, common.ground
     if 1 < len(rest) <= MOST_DIRECTIONS and len(rest) * block.size <= 1e7:
         scaled = to_dense(other @ rest.basis) / size[~vanishes]
@@ -73,7 +75,8 @@ def common_cut(block: Block, null: Kernel, other: Matrix) -> RowCut | None:
             ground = np.r_[ground, rest.ground[qr(mix.T, mode="r", pivoting=True)[1][: mix.shape[1]]]]
     if not len(ground):
         return None
-    rows, ignore = np.setdiff1d(np.arange(block.size), ground), None
+    rows = np.setdiff1d(np.arange(block.size), ground)
+    ignore = None
     if block.ignore is not None:
         # An ignored direction that sees the kernel can always be met by moving along it.
         left = significant_svd(block.ignore @ basis, block.ignore, basis)[0]

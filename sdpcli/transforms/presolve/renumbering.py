@@ -58,7 +58,8 @@ def renumber(problem: PositiveSDP) -> Step | None:
     # The variables follow the first such block, each by the first row that it has an entry in.
     support, order = next(pair for pair in zip(supports, rows, strict=True) if pair[0] is not None)
     assert support is not None and order is not None
-    used, first_rows = np.flatnonzero(np.diff(support.indptr)), np.zeros(problem.variables, np.int32)
+    used = np.flatnonzero(np.diff(support.indptr))
+    first_rows = np.zeros(problem.variables, np.int32)
     first_rows[used] = np.minimum.reduceat(_inverse(order).take(support.indices), support.indptr[used])
     return Renumbering(problem, rows, stable_order(first_rows, len(order)))
 
@@ -75,7 +76,8 @@ def _support(block: Block) -> Matrix:
 
 def _row_order(support: Matrix) -> Array:
     """Search the graph that joins each row to its variables."""
-    size, by_rows = support.shape[1], support.T.tocsr()
+    size = support.shape[1]
+    by_rows = support.T.tocsr()
     pointers = np.r_[by_rows.indptr, by_rows.nnz + support.indptr[1:]]
     indices = np.r_[by_rows.indices + size, support.indices]
     graph = sp.csr_array((np.ones(len(indices), bool), indices, pointers), (len(pointers) - 1,) * 2)

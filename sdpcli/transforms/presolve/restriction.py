@@ -87,7 +87,8 @@ class DropRows(Step):
 
     def __init__(self, before: PositiveSDP, cuts: list[RowCut | None]) -> None:
         pairs = zip(before.blocks, cuts, strict=True)
-        self._cuts, self._blocks = cuts, [block if cut is None else cut.apply(block) for block, cut in pairs]
+        self._cuts = cuts
+        self._blocks = [block if cut is None else cut.apply(block) for block, cut in pairs]
         super().__init__(before, with_blocks(before, self._blocks))
 
     def undo_point(self, point: Point, margin: float) -> Point | None:
@@ -98,7 +99,8 @@ class DropRows(Step):
         return point
 
     def undo_witness(self, witness: Witness) -> Witness:
-        remaining, parts = iter(witness.packing + witness.covering), []
+        remaining = iter(witness.packing + witness.covering)
+        parts = []
         for block, cut, after in zip(self.before.blocks, self._cuts, self._blocks, strict=True):
             part = empty_part(block) if after is None else next(remaining)
             parts.append(part if cut is None or after is None else cut.lift(block, part))

@@ -30,13 +30,16 @@ class Scaling(Step):
             costs = k < len(before.packing) and not block.limit
             blocks.append(block.mapped(partial(rescaled, rows=row), roots / unit_root if costs else roots))
         super().__init__(before, with_blocks(before, blocks))
-        self._rows, self._roots, self.unit = rows, roots, unit_root**2
+        self._rows = rows
+        self._roots = roots
+        self.unit = unit_root**2
 
     def undo_point(self, point: Point, margin: float) -> Point:
         return replace(point, x=point.x * self._roots * self._roots, upper=point.upper * self.unit)
 
     def undo_witness(self, witness: Witness) -> Witness:
-        parts, given = [], witness.packing + witness.covering
+        parts = []
+        given = witness.packing + witness.covering
         for block, row, part in zip(self.before.blocks, self._rows, given, strict=True):
             row = row * self.unit**0.5 if block.limit else row
             parts.append(part * row * row if part.ndim == 1 else part * row[:, None])

@@ -48,12 +48,14 @@ def _squared_nuclear_norm(bound: Ball, factor: Ball, dtype: Any) -> Range:
     if not np.isfinite(guess := (root.mid @ image.mid).astype(float)).all():
         return UNKNOWN
     outer, _, inner = la.svd(guess, lapack_driver="gesvd")
-    left, right = ball(outer.T @ root.mid, dtype), ball(inner, dtype)
+    left = ball(outer.T @ root.mid, dtype)
+    right = ball(inner, dtype)
     nears = near_identity(product(left, bound) @ left.T), near_identity(right @ right.T)
     if nears[0] is None or nears[1] is None:
         return UNKNOWN
     core = left @ image @ right.T
-    least, most = core.map(np.diagonal).sums().lower, Ball(core.magnitude.ravel()).sums().upper
+    least = core.map(np.diagonal).sums().lower
+    most = Ball(core.magnitude.ravel()).sums().upper
     if not (np.isfinite(least) and np.isfinite(most)):
         return UNKNOWN
     return times(

@@ -86,7 +86,9 @@ def diagonal_mean(triangle: Ball) -> Range:
     """Enclose the n-th root of the squared determinant. A guess is confirmed by its exact n-th power."""
     entries = abs(triangle.mid.diagonal())
     tops, bottoms = zip(*(entry.as_integer_ratio() for entry in entries), strict=True)
-    top, bottom, count = math.prod(tops), math.prod(bottoms), len(entries)
+    top = math.prod(tops)
+    bottom = math.prod(bottoms)
+    count = len(entries)
     guess = np.exp(np.log(entries.astype(WIDEST)).mean())
     for error in (2.0**-48, 2.0**-38):
         low, high = (Fraction(float(guess * (1 + side * error))) for side in (-1, 1))

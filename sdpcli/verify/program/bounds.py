@@ -42,20 +42,23 @@ def unbounded(program: Program) -> Array:
 
 def _propagated(program: Program, cutoff: float) -> tuple[Array, Array]:
     table, constant, row, col = _entries(program)
-    size, (kept, twin) = program.size, _twins(program)
+    size = program.size
+    (kept, twin) = _twins(program)
     first, second = _paired_rows(program)
     # Each coefficient below is a sum of at most two, so it is within one rounding, and is 0 only if exact.
     pairs, pair_constant = table[first] + table[second], constant[first] + constant[second]
     target = np.arange(program.variables)
     target[twin] = kept
     merging = sp.csr_array((np.ones(len(target)), (np.arange(len(target)), target)), (len(target),) * 2)
-    table, costs = table @ merging, sp.csr_array(program.costs[None]) @ merging
+    table = table @ merging
+    costs = sp.csr_array(program.costs[None]) @ merging
     diagonal = sp.vstack([table[:size], pairs], format="csr")
     rows = sp.vstack([table, -table[size:], -costs], format="csr")
     diagonal.eliminate_zeros()
     rows.eliminate_zeros()
 
-    lower, upper = np.full(len(target), -np.inf), np.full(len(target), np.inf)
+    lower = np.full(len(target), -np.inf)
+    upper = np.full(len(target), np.inf)
     for _ in range(MOST_ROUNDS):
         known = np.isfinite(lower).sum() + np.isfinite(upper).sum()
         tops = _greatest(diagonal, np.r_[constant[:size], pair_constant], lower, upper)

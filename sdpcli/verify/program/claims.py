@@ -63,11 +63,9 @@ def minimised(bounds: ObjectiveBounds) -> tuple[float, float]:
 
 
 def _misshapen(certificate: Certificate, program: Program) -> Iterator[str]:
-    multipliers, objective, sense = (
-        certificate.multipliers,
-        certificate.objective,
-        "max" if program.maximise else "min",
-    )
+    multipliers = certificate.multipliers
+    objective = certificate.objective
+    sense = "max" if program.maximise else "min"
     assert multipliers is not None
     if objective is None or math.isnan(objective.lower) or math.isnan(objective.upper):
         yield "The certificate has multipliers, but no bracket on the objective."
@@ -114,13 +112,12 @@ def _check_low(program: Program, multipliers: Multipliers, low: float) -> Findin
         return PROVED
     if low == math.inf:
         wanted: Number = Fraction(1, 2**4000)
-        found, claim = shown(program, multipliers, wanted, priced=False), "that no point is feasible"
+        found = shown(program, multipliers, wanted, priced=False)
+        claim = "that no point is feasible"
     else:
         wanted = Fraction(low) - Fraction(program.offset)
-        found, claim = (
-            shown(program, multipliers, wanted),
-            f"the bound {program.turn * low!r} on the objective",
-        )
+        found = shown(program, multipliers, wanted)
+        claim = f"the bound {program.turn * low!r} on the objective"
     if found.least >= wanted:
         return PROVED if found.assumption is None else assuming(found.assumption)
     if found.most >= wanted:
@@ -149,7 +146,8 @@ def _check_high(program: Program, certificate: Certificate, low: float, high: fl
 
 
 def _wrong_status(certificate: Certificate, program: Program, low: float, high: float) -> Iterator[str]:
-    status, eps = certificate.status, Fraction(certificate.eps) + THRESHOLD_ROUNDING
+    status = certificate.status
+    eps = Fraction(certificate.eps) + THRESHOLD_ROUNDING
     claim = f"The status is {status}, but"
     if low > high:
         yield "The ends of the objective's bracket are in the wrong order."

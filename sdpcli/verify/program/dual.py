@@ -60,13 +60,15 @@ def shown(program: Program, multipliers: Multipliers, wanted: Number, *, priced:
         return _best(program, multipliers, wanted, priced)
     if not priced:  # a point is feasible whatever it costs
         return _best(program, replace(multipliers, cutoff=math.inf), wanted, priced)
-    found, cutoff = _best(program, multipliers, wanted, priced), Fraction(multipliers.cutoff)
+    found = _best(program, multipliers, wanted, priced)
+    cutoff = Fraction(multipliers.cutoff)
     return Shown(min(found.least, cutoff), min(found.most, cutoff), found.assumption)
 
 
 def _best(program: Program, multipliers: Multipliers, wanted: Number, priced: bool) -> Shown:
     best = Shown(-math.inf, math.inf)
-    costs, blocks = program.costs * priced, [inequality.block for inequality in program.matrices]
+    costs = program.costs * priced
+    blocks = [inequality.block for inequality in program.matrices]
     together = batches(blocks, map(shape_key, multipliers.factors))
     for found in _attempts(program, multipliers, costs, together):
         if found.least > best.least or best.least == -math.inf:
@@ -116,7 +118,9 @@ class _Enclosure:
         careful: bool = False,
     ) -> None:
         self.compensated = careful and dtype is np.float64
-        self.program, self.multipliers, self.costs = program, multipliers, ball(costs, dtype)
+        self.program = program
+        self.multipliers = multipliers
+        self.costs = ball(costs, dtype)
         self.weights = ball(np.r_[program.weights(multipliers.rows), multipliers.weights], dtype)
         self.lower, self.upper = _variable_bounds(program, dtype)
         if multipliers.cutoff is not None:
@@ -131,7 +135,8 @@ class _Enclosure:
                 continue
             blocks = [program.matrices[k].block for k in batch]
             factor = joined_parts([multipliers.factors[k] for k in batch])
-            data, part = Data(PositiveSDP((), (joined_apart(blocks),))), ball(factor, dtype)
+            data = Data(PositiveSDP((), (joined_apart(blocks),)))
+            part = ball(factor, dtype)
             ((_, (terms,)),) = data.ranges(data.frames)
             low, high = inner_products(data.frames[0], terms, factor, part)
             mid = low / 2 + high / 2
@@ -159,7 +164,8 @@ class _Enclosure:
         """The multipliers of the `implied` matrices of variables are those that their residuals make."""
         if (self.lower > self.upper).any():
             return Shown(math.inf, math.inf)
-        weights, balanced = self.weights, np.zeros(len(self.lower), bool)
+        weights = self.weights
+        balanced = np.zeros(len(self.lower), bool)
         absorbed = balanced.copy()
         for inequality in implied:
             absorbed[inequality.variables] = True
@@ -183,7 +189,8 @@ class _Enclosure:
 
     def within_reach(self) -> Shown | None:
         """Assume bounds on the variables whose residuals are only the rounding of a singular matrix."""
-        program, residual = self.program, self.costs - self.table @ self.weights
+        program = self.program
+        residual = self.costs - self.table @ self.weights
         sizes, largest = np.zeros((2, program.variables))
         multipliers = zip(self.multipliers.factors, self.multipliers.weights, strict=True)
         for inequality, (factor, weight) in zip(program.matrices, multipliers, strict=True):
@@ -199,7 +206,8 @@ class _Enclosure:
         reach = np.maximum(reach, BEYOND * sizes_of(program).farthest)
         lower = np.where(np.isinf(self.lower), -reach, self.lower)
         upper = np.where(np.isinf(self.upper), reach, self.upper)
-        total, at = self._total(self.weights, residual, lower, upper), int(stray[reach[stray].argmin()])
+        total = self._total(self.weights, residual, lower, upper)
+        at = int(stray[reach[stray].argmin()])
         others = f", and {len(stray) - 1} more variables below bounds no smaller" if len(stray) > 1 else ""
         assumption = (
             f"A matrix is singular only up to rounding, so the bound is for the x with "
@@ -246,7 +254,8 @@ class _Enclosure:
             return None
         system = rows[:, moving].dense() * self.weights[moving]
         scale = Ball(1 / system.magnitude.max(axis=1))
-        system, right = system * scale[:, None], residual[chosen] * scale
+        system = system * scale[:, None]
+        right = residual[chosen] * scale
         if not np.isfinite(system.magnitude).all():
             return None
         dtype = system.mid.dtype
@@ -258,7 +267,8 @@ class _Enclosure:
         if not (defect < 0.5 and move.magnitude.max() <= MOST_MOVE):
             return None
         part = self.weights[moving] + self.weights[moving] * move
-        mid, radius = self.weights.mid.copy(), np.zeros_like(self.weights.mid)
+        mid = self.weights.mid.copy()
+        radius = np.zeros_like(self.weights.mid)
         mid[moving], radius[moving] = part.mid, part.radius
         return Ball(mid, radius)
 
@@ -287,7 +297,8 @@ def _zeroed(vector: Ball, chosen: Array) -> Ball:
 
 def _variable_bounds(program: Program, dtype: Any) -> tuple[Array, Array]:
     lone = program.lone_entries
-    constant, slope = program.constant.diagonal()[lone.row].astype(dtype), abs(lone.value).astype(dtype)
+    constant = program.constant.diagonal()[lone.row].astype(dtype)
+    slope = abs(lone.value).astype(dtype)
     bound = constant / slope
     bound = np.where((slope == 1) | (constant == 0), bound, np.nextafter(bound, dtype(-np.inf)))
     ends = np.full((2, program.variables), -np.inf, dtype)

@@ -37,7 +37,8 @@ def shown_exactly(
     if (len(program.entries) + program.constant.nnz) * (1 + rank / 8) + program.variables > MOST_PRODUCTS:
         return None
     table, masses = _weighted_products(program, multipliers)
-    bounds, prices = _variable_bounds(program), [Fraction(cost) for cost in costs.tolist()]
+    bounds = _variable_bounds(program)
+    prices = [Fraction(cost) for cost in costs.tolist()]
     if any(lower > upper for lower, upper in bounds):
         return math.inf, math.inf
 
@@ -82,15 +83,18 @@ def _only_small(least: list[Number], small: list[int]) -> bool:
 
 def _weighted_products(program: Program, multipliers: Multipliers) -> tuple[list[Row], Row]:
     """Return G_ik w_k as one row for each variable, and h_k w_k. k is the first row of an inequality."""
-    weights, key = program.weights(multipliers.rows), program.constraints().tolist()
+    weights = program.weights(multipliers.rows)
+    key = program.constraints().tolist()
     vectors = [Exact.of(1.0)] * program.size
     for inequality, factor, weight in zip(
         program.matrices, multipliers.factors, multipliers.weights, strict=True
     ):
-        exact, weights[inequality.rows] = Exact.of(factor), weight
+        exact = Exact.of(factor)
+        weights[inequality.rows] = weight
         for row, integers in zip(inequality.rows, exact.integers, strict=True):
             vectors[row] = Exact(integers, exact.exponent)
-    own, constant = program.entries, program.constant.tocoo()
+    own = program.entries
+    constant = program.constant.tocoo()
     table: list[Row] = [{} for _ in range(program.variables + 1)]
     columns = (
         np.r_[own.variable, np.full(constant.nnz, -1)],

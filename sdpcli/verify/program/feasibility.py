@@ -59,7 +59,8 @@ def _verify_mu(certificate: Certificate, reduced: Reduced | None, reached: bool)
     x, upper = certificate.x, certificate.upper
     claims = replace(certificate, problem="optimize", status="stopped", objective=None)
     if reached and (upper is None or upper >= 1):
-        claims, x = replace(claims, x=None, upper=None), None
+        claims = replace(claims, x=None, upper=None)
+        x = None
     if reduced is None:
         if x is None and certificate.lower == 0:
             return verdict_of(PROVED, 0.0, None)

@@ -59,7 +59,8 @@ def check_feasible(program: Program, x: Array, *, ray: bool = False) -> Finding:
 
 def check_with_miss(program: Program, x: Array, *, ray: bool = False) -> tuple[Finding, float]:
     """Return the finding, and the largest share of its terms by which x misses a row."""
-    what, findings = "the ray" if ray else "x", [PROVED]
+    what = "the ray" if ray else "x"
+    findings = [PROVED]
     worst = worst_row(program, x, ray=ray)
     if worst is not None and not worst.share <= LOOSENESS:
         return refuted(f"The point is not feasible: {what} misses {worst.describe(program)}."), math.inf
@@ -119,7 +120,8 @@ def _shortfalls(program: Program, x: Array, ray: bool) -> Array:
     matrix, right = program.linear
     right = 0 * right if ray else right
     slack = Ball(matrix) @ Ball(x) - Ball(right)
-    missed, close = np.zeros(len(right)), np.flatnonzero(~(slack.lower >= 0))
+    missed = np.zeros(len(right))
+    close = np.flatnonzero(~(slack.lower >= 0))
     if len(close):
         exact = times(matrix[close], Exact.of(x)) + Exact.of(-right[close])
         broken = exact.integers < 0
@@ -133,7 +135,8 @@ def worst_row(program: Program, x: Array, *, ray: bool = False) -> Violation | N
     if not len(broken := np.flatnonzero(missed)):
         return None
     matrix, right = program.linear
-    largest, slopes = _largest_counted(program, x, ray), abs(matrix[broken])
+    largest = _largest_counted(program, x, ray)
+    slopes = abs(matrix[broken])
     plain, stretched = (slopes @ np.minimum(abs(x), k * largest) for k in (1, sizes_of(program).stretch))
     terms = np.where(program.opposites[broken] < 0, plain, stretched) + (0 if ray else abs(right[broken]))
     with np.errstate(divide="ignore", over="ignore"):
@@ -146,7 +149,8 @@ def _left_open(program: Program, x: Array, ray: bool) -> list[MatrixInequality]:
     """Return the matrix inequalities that are not proved in batches."""
 
     def over_all_variables(inequality: MatrixInequality) -> Block:
-        block, shape = inequality.block, (program.variables, inequality.block.size)
+        block = inequality.block
+        shape = (program.variables, inequality.block.size)
         bound = np.zeros(block.size) if ray else block.bound
         return replace(block, variable=inequality.variables[block.variable], shape=shape, bound=bound)
 
@@ -161,8 +165,10 @@ def _left_open(program: Program, x: Array, ray: bool) -> list[MatrixInequality]:
 def _check_matrix(
     program: Program, inequality: MatrixInequality, point: Array, ray: bool
 ) -> tuple[Finding, Violation | None]:
-    block, name = inequality.block, f"block {inequality.number}"
-    what, x = "the ray" if ray else "x", point[inequality.variables]
+    block = inequality.block
+    name = f"block {inequality.number}"
+    what = "the ray" if ray else "x"
+    x = point[inequality.variables]
     bound = sp.csr_array((block.size, block.size)) if ray else block.bound_matrix()
     finding = _semidefinite(replace(block, bound=bound), x, name)
     if finding.holds and finding.assurance != "conditional":

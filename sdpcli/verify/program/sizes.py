@@ -46,7 +46,9 @@ def sizes_of(program: Program) -> Sizes:
 
 def _measured(program: Program) -> Sizes:
     own = program.entries[program.entries.row == program.entries.col]
-    row, variable, slope = own.row, own.variable, abs(own.value)
+    row = own.row
+    variable = own.variable
+    slope = abs(own.value)
     signed = program.constant.diagonal()
     beside = abs(mirrored(program.constant)).max(axis=1).toarray().ravel() if program.size else signed
     constants = np.where(signed != 0, abs(signed), beside)

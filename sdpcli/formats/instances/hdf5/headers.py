@@ -85,7 +85,8 @@ class _Reader:
         return self._read_at(address, length)
 
     def header(self, address: int, depth: int) -> Header:
-        found, stored = Header(), None
+        found = Header()
+        stored = None
         links: dict[str, int] = {}
         is_group = False
         for kind, body in self._messages(address):
@@ -118,13 +119,12 @@ class _Reader:
     def _messages(self, address: int) -> Iterator[tuple[int, bytes]]:
         start = self._bytes(address, 32)
         if is_old := start[0] == 1:
-            prefix, chunks = (
-                struct.Struct("<HHB3x"),
-                [self._bytes(address + 16, int.from_bytes(start[8:12], "little"))],
-            )
+            prefix = struct.Struct("<HHB3x")
+            chunks = [self._bytes(address + 16, int.from_bytes(start[8:12], "little"))]
         else:
             _require(start[:5] == b"OHDR\x02" and not start[5] & ~0x23)
-            prefix, at = struct.Struct("<BHB"), 22 if start[5] & 0x20 else 6
+            prefix = struct.Struct("<BHB")
+            at = 22 if start[5] & 0x20 else 6
             end = at + (1 << (start[5] & 3))
             chunks = [self._summed(address, end + int.from_bytes(start[at:end], "little") + 4)[end:]]
         for chunk in chunks:
@@ -163,11 +163,14 @@ class _Reader:
     def _attribute(self, body: bytes) -> tuple[str, Array]:
         version, flags, *lengths = struct.unpack_from("<BBHHH", body)
         _require(version in (1, 3) and not flags)
-        at, parts = 8 + (version == 3), []
+        at = 8 + (version == 3)
+        parts = []
         for length in lengths:
             parts.append(body[at : at + length])
             at += -(-length // 8) * 8 if version == 1 else length
-        name, datatype, count = parts[0][:-1].decode("ascii"), parts[1], math.prod(_shape(parts[2]))
+        name = parts[0][:-1].decode("ascii")
+        datatype = parts[1]
+        count = math.prod(_shape(parts[2]))
         _require(0 < count <= 256 and "\0" not in name)
         if not datatype.startswith(TEXT):
             self._attributes[body] = name, np.frombuffer(body, NUMBERS[datatype.rstrip(b"\0")], count, at)
@@ -181,7 +184,9 @@ class _Reader:
         if address not in self._heaps:
             mark, length = struct.unpack("<8sQ", self._bytes(address, 16))
             _require(mark == b"GCOL\x01\0\0\0")
-            heap, at, self._heaps[address] = self._bytes(address, length), 16, {}
+            heap = self._bytes(address, length)
+            at = 16
+            self._heaps[address] = {}
             while at + 16 <= length and (entry := struct.unpack_from("<H6xQ", heap, at))[0]:
                 self._heaps[address][entry[0]] = heap[at + 16 : at + 16 + entry[1]]
                 at += 16 + -(-entry[1] // 8) * 8

@@ -19,7 +19,9 @@ class HeapCheckingFile:
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
-        self.read, self.seek, self.tell = file.read, file.seek, file.tell
+        self.read = file.read
+        self.seek = file.seek
+        self.tell = file.tell
         self._descriptor = (
             file.fileno() if hasattr(os, "pread") and isinstance(file, io.BufferedReader) else None
         )
@@ -47,7 +49,8 @@ class HeapCheckingFile:
     def _is_sound(self, heap: bytes) -> bool:
         at = _HEADER_BYTES
         while at + _HEADER_BYTES <= len(heap):
-            size, is_free_space = self._length(heap, at), heap[at : at + 2] == b"\0\0"
+            size = self._length(heap, at)
+            is_free_space = heap[at : at + 2] == b"\0\0"
             step = size if is_free_space else _HEADER_BYTES + (size + 7) // 8 * 8
             at += step
             if step == 0 or at > len(heap):

@@ -70,7 +70,8 @@ class Layout:
 
 
 def read_layout(root: Node) -> Layout:
-    names, declared = root.names, root.word("format")
+    names = root.names
+    declared = root.word("format")
     if "packing" not in names and "covering" not in names and (declared != FORMAT or "P" in names):
         return _shorthand(root, names)
     if declared != FORMAT:
@@ -165,7 +166,8 @@ def _numbered(side: Node) -> list[Node]:
 
 
 def _block(node: Node, variables: int, order: _Order) -> StoredBlock:
-    names, kind = node.names, node.word("kind")
+    names = node.names
+    kind = node.word("kind")
     if kind not in _MEMBERS:
         found = "missing" if kind is None else quoted(kind)
         raise InputError(f"the attribute `kind` of {node} is {found}; give one of {', '.join(_MEMBERS)}.")
@@ -195,7 +197,8 @@ def _matrices(node: Node, kind: str, size: int, variables: int, order: _Order) -
         matrices = order.fit(StoredArray.open(node.require("matrices")), (variables, size, size), "d x n x n")
         return StoredDense(cast(StoredArray, matrices))
     if kind == "factored":
-        vectors, listed = open_member(node.require("vectors")), node.child("owner")
+        vectors = open_member(node.require("vectors"))
+        listed = node.child("owner")
         if listed is None:
             return StoredFactored(order.fit(vectors, (variables, size), "(without `owner`) d x n"), None)
         owner = StoredIndices.open(listed, variables)

@@ -81,11 +81,14 @@ class StoredArray:
 
     def read(self, axis: int = 0, start: int = 0, stop: int | None = None) -> Array:
         """Return a new C-contiguous array: all of it, or `start` to `stop` along `axis`."""
-        shape, corner, box = list(self.shape), [0] * len(self.extents), list(self.extents)
+        shape = list(self.shape)
+        corner = [0] * len(self.extents)
+        box = list(self.extents)
         if stop is not None:
             shape[axis] = stop - start
             if (stored := self.axes[axis]) is not None:
-                corner[stored], box[stored] = start, stop - start
+                corner[stored] = start
+                box[stored] = stop - start
         require_memory(math.prod(shape) * self.dtype.itemsize, str(self.node))
         if self.is_one_piece and 0 not in box:
             piece = self.node.read(tuple(slice(low, low + n) for low, n in zip(corner, box, strict=True)))
@@ -145,7 +148,8 @@ class StoredIndices:
                 values = self.read(part.start, part.stop)
                 found = np.flatnonzero((values >= low) & (values < high))
                 if len(found):
-                    first, last = int(found[0]), int(found[-1])
+                    first = int(found[0])
+                    last = int(found[-1])
                     yield slice(part.start + first, part.start + last + 1), found - first, values[found] - low
 
     def _spans(self) -> list[tuple[slice, int, int]]:
@@ -159,7 +163,8 @@ class StoredIndices:
     def _pieces(self, start: int, stop: int) -> Iterator[slice]:
         if self.array.is_one_piece:
             return iter([slice(start, stop)] if start < stop else [])
-        axis, chunk = self.array.axes[0], self.array.chunk
+        axis = self.array.axes[0]
+        chunk = self.array.chunk
         unit = (chunk[axis],) if chunk and axis is not None else None
         return (part for (part,) in _tiles([start], [stop - start], unit))
 
@@ -249,13 +254,16 @@ class StoredCsr:
 
     def _rows(self, start: int, stop: int) -> Matrix:
         pointers = self._pointers(start, stop)
-        first, last = int(pointers[0]), int(pointers[-1])
+        first = int(pointers[0])
+        last = int(pointers[-1])
         parts = self._values(first, last), self.indices.read(first, last), pointers - first
         return sp.csr_array(parts, shape=(stop - start, self.indices.count))
 
     def _columns(self, start: int, stop: int) -> Matrix:
         rows = len(self.pointers) - 1
-        values, columns, positions = [self._values(0, 0)], [self.indices.read(0, 0)], [np.empty(0, int)]
+        values = [self._values(0, 0)]
+        columns = [self.indices.read(0, 0)]
+        positions = [np.empty(0, int)]
         for part, found, shifted in self.indices.within(start, stop):
             values.append(self._values(part.start, part.stop)[found])
             columns.append(shifted)
@@ -322,7 +330,8 @@ def _tiles(
     room = min((entries or PIECE_ENTRIES) // math.prod(steps), PIECE_CHUNKS if chunk else math.inf)
     cuts = []
     for low, extent, unit in reversed(list(zip(corner, box, steps, strict=True))):
-        first, high = low - low % unit, low + extent
+        first = low - low % unit
+        high = low + extent
         units = int(max(1, min(room, -(-(high - first) // unit))))
         room //= units
         step = units * unit

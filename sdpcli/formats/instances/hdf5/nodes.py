@@ -218,11 +218,9 @@ class Node:
             if storage.get_external_count():
                 raise InputError(f"{self} has external storage; {_SELF_CONTAINED}")
             self._check_filters([storage.get_filter(k) for k in range(storage.get_nfilters())])
-            shape, dtype, chunk = (
-                self._shape,
-                self._dtype,
-                storage.get_chunk() if layout == h5d.CHUNKED else None,
-            )
+            shape = self._shape
+            dtype = self._dtype
+            chunk = storage.get_chunk() if layout == h5d.CHUNKED else None
             unwritten = self.item.get_space_status() == h5d.SPACE_STATUS_NOT_ALLOCATED
         if shape is None:
             raise InputError(f"{self} has no values and no shape; write its data.")
@@ -241,7 +239,8 @@ class Node:
         signals.deliver()
         with damaged(str(self)):
             box = tuple(int(part.stop - part.start) for part in selection)
-            values, spaces = np.zeros(box, self._dtype), (h5s.ALL, h5s.ALL)
+            values = np.zeros(box, self._dtype)
+            spaces = (h5s.ALL, h5s.ALL)
             if box != self._shape:
                 spaces = h5s.create_simple(box), self.item.get_space()
                 spaces[1].select_hyperslab(tuple(int(part.start) for part in selection), box)
@@ -296,7 +295,9 @@ class PlainNode(Node):
         """Read the bytes from the first entry of the box to its last."""
         shape, dtype = self.item.shape, self.item.dtype
         box = tuple(int(part.stop - part.start) for part in selection)
-        first, length, strides = 0, math.prod(box) * dtype.itemsize, None
+        first = 0
+        length = math.prod(box) * dtype.itemsize
+        strides = None
         if length and box != shape:
             strides = [dtype.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
             first = int(np.dot([part.start for part in selection], strides))
@@ -332,7 +333,8 @@ def _number_type(code: str) -> Any:
 
 def _follow(group: Any, name: bytes, place: str) -> Any:
     """Resolve `name` one link at a time, because a soft link's path may pass through an external link."""
-    pending, hops = [name], 0
+    pending = [name]
+    hops = 0
     while pending:
         step = pending.pop()
         if not isinstance(group, h5g.GroupID) or not group.links.exists(step):

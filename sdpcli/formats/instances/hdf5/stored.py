@@ -86,7 +86,8 @@ class StoredFactored(StoredBlock):
             return FactoredBlock(vectors.read(0, start, stop))
         if stop - start == self.owner.count:
             return FactoredBlock(vectors.read(), self.owner.read(), stop - start)
-        rows, owners = [vectors.read(0, 0, 0)], [self.owner.read(0, 0)]
+        rows = [vectors.read(0, 0, 0)]
+        owners = [self.owner.read(0, 0)]
         width = vectors.nbytes // max(1, 8 * vectors.shape[0])
         for part, found, shifted in self.owner.within(start, stop):
             owners.append(shifted)

@@ -147,7 +147,8 @@ def _rows(tokens: Tokens, index: dict[str, int], report: Report) -> tuple[Matrix
     # In 1 <= x <= 2, the first relation follows a number, and it is not the number that closed a row.
     after_number = np.r_[False, tokens.are(NUMBER, SIGNED)][relations]
     opens = after_number & (np.diff(relations, prepend=-3) > 2)
-    opening, closing = relations[opens], relations[~opens]
+    opening = relations[opens]
+    closing = relations[~opens]
     ends = closing + 1
     inner = ends[:-1]
     if (
@@ -172,12 +173,11 @@ def _bounds(tokens: Tokens, index: dict[str, int], report: Report, or_tools: boo
     relations = np.flatnonzero(tokens.are(*_RELATIONS))
     name_first = tokens.kind[relations - 1] == NAME
     step = np.where(name_first, 1, -1)
-    names, values, kinds = (
-        tokens.word[relations - step],
-        tokens.value[relations + step],
-        tokens.kind[relations],
-    )
-    columns, is_upper = looked_up(names, index), (kinds == AT_MOST) == name_first
+    names = tokens.word[relations - step]
+    values = tokens.value[relations + step]
+    kinds = tokens.kind[relations]
+    columns = looked_up(names, index)
+    is_upper = (kinds == AT_MOST) == name_first
     frees = np.flatnonzero(tokens.kind == _FREE)
     freed_at = np.full(len(index), -1)
     freed_at[looked_up(tokens.word[frees - 1], index)] = frees
@@ -185,7 +185,8 @@ def _bounds(tokens: Tokens, index: dict[str, int], report: Report, or_tools: boo
         fault = f"{quoted(names[at])} is called free after it has a bound; keep one, or put 'free' first"
         raise report.error(tokens.line[freed_at[columns[at]]], fault)
     bounds = Limits(list(index), np.where(freed_at >= 0, -np.inf, 0.0), np.full(len(index), np.inf))
-    sets_lower, sets_upper = ~is_upper | (kinds == EQUAL), is_upper | (kinds == EQUAL)
+    sets_lower = ~is_upper | (kinds == EQUAL)
+    sets_upper = is_upper | (kinds == EQUAL)
     for word, side, given in (("lower", bounds.lower, sets_lower), ("upper", bounds.upper, sets_upper)):
         if (at := first_repeat(columns[given])) is not None:
             fault = f"this is a duplicate {word} bound on {quoted(names[given][at])}; keep one"

@@ -63,18 +63,22 @@ def outline(text: str, report: Report) -> Outline:
     text = "\n" + _COMMENT.sub("", text) + "\n"
     if not (sense := _OBJECTIVE.search(text)):
         raise report.error(None, "no line begins with Minimize or Maximize; an LP file needs one")
-    sections, line = [], text.count("\n", 0, sense.end())
+    sections = []
+    line = text.count("\n", 0, sense.end())
     if title := text[: sense.start()].strip():
         report.note(
             None, f"the text before the objective is not read, from {quoted(title.splitlines()[0])} on"
         )
-    kind, heading, start = "objective", "", sense.end() + text.startswith(":", sense.end())
+    kind = "objective"
+    heading = ""
+    start = sense.end() + text.startswith(":", sense.end())
     for match in _HEADING.finditer(text, start):
         if kind == "end":
             break
         sections.append(Section(kind, heading, text[start : match.start()], line))
         line += sections[-1].text.count("\n") + 1
-        kind, start = str(match.lastgroup), match.end()
+        kind = str(match.lastgroup)
+        start = match.end()
         heading = match[kind]
     if kind != "end":
         if text.rstrip().endswith(";"):

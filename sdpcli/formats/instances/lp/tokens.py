@@ -73,7 +73,9 @@ def tokenise(section: Section, report: Report, generated: bool) -> Tokens:
         np.frombuffer("".join(map(itemgetter(end), found)).encode("ascii", "replace"), np.uint8)
         for end in (0, -1)
     )
-    word, kind, value = np.fromiter(found, object, len(found)), _KINDS[head], np.zeros(len(found))
+    word = np.fromiter(found, object, len(found))
+    kind = _KINDS[head]
+    value = np.zeros(len(found))
     line = section.line + np.cumsum(head == _NEWLINE, dtype=np.int32)
     kind[(tail == ord(":")) & (kind != STRAY)] = LABEL
     kind[(kind == SIGNED) & (tail == head)] = SIGN

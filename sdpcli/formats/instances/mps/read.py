@@ -61,13 +61,12 @@ class _Reader:
     def program(self) -> Program:
         kinds, objective = self._rows()
         matrix, marked = self._columns()
-        right, spread = (
-            np.nan_to_num(self._vector("RHS"), posinf=np.inf, neginf=-np.inf),
-            self._vector("RANGES"),
-        )
+        right = np.nan_to_num(self._vector("RHS"), posinf=np.inf, neginf=-np.inf)
+        spread = self._vector("RANGES")
         columns, integers = self._bounds(marked)
         matrix.resize(len(kinds), len(columns.names))
-        costs, offset = np.zeros(len(columns.names)), 0.0
+        costs = np.zeros(len(columns.names))
+        offset = 0.0
         if objective is not None:
             costs = matrix[[objective]].toarray()[0]
             # GLPK writes the constant itself, and every other writer its negative.
@@ -115,13 +114,17 @@ class _Reader:
 
     def _columns(self) -> tuple[Matrix, Array]:
         """Return the coefficients of every row, and which columns are marked as integer."""
-        parts, previous, count, inside = [], None, 0, 0
+        parts = []
+        previous = None
+        count = 0
+        inside = 0
         for piece in in_pieces(self.sections["COLUMNS"], self.fixed, self.report):
             self._require(
                 piece, np.isin(piece.count, (3, 5)), "a column, then one or two rows, each with a value"
             )
             is_marker = piece.word(1) == "'MARKER'"
-            markers, data = piece[is_marker], piece[~is_marker]
+            markers = piece[is_marker]
+            data = piece[~is_marker]
             states = np.r_[inside, looked_up(markers.word(2), _MARKERS)]
             self._require(
                 markers, (states[1:] >= 0) & (markers.count == 3), "'INTORG' or 'INTEND' after 'MARKER'"
@@ -129,7 +132,8 @@ class _Reader:
             names = np.r_[np.array([previous], object), data.word(0)]
             begins = names[1:] != names[:-1]
             record, rows, values = data.pairs()
-            lines, column = data.line[record], (count - 1 + np.cumsum(begins, dtype=np.int32))[record]
+            lines = data.line[record]
+            column = (count - 1 + np.cumsum(begins, dtype=np.int32))[record]
             entries = (
                 self._find("ROWS", rows, lines),
                 column,
@@ -138,7 +142,9 @@ class _Reader:
             )
             marked = states[np.searchsorted(markers.line, data.line[begins])] > 0
             parts.append((*entries, names[1:][begins], data.line[begins], marked))
-            previous, count, inside = names[-1], count + len(marked), states[-1]
+            previous = names[-1]
+            count = count + len(marked)
+            inside = states[-1]
         row, column, value, lines, names, starts, marked = map(np.concatenate, zip(*parts, strict=True))
         if count == 0:
             raise self.report.error(
@@ -156,7 +162,8 @@ class _Reader:
 
     def _vector(self, heading: str) -> Array:
         """Return each row's value under RHS or RANGES, or NaN."""
-        data, wanted = self._records(heading), "a set's name, then one or two rows, each with a value"
+        data = self._records(heading)
+        wanted = "a set's name, then one or two rows, each with a value"
         self._require(data, (data.count >= 2) & (data.count <= 5), wanted)
         # The set's name may be left out, but then the line begins with a row.
         named = data.count % 2 == 1
@@ -164,7 +171,8 @@ class _Reader:
         self._require(data, named | rows_first[0] | ~rows_first[1], wanted)
         record, names, words = data.pairs()
         lines = data.line[record]
-        rows, values = self._find("ROWS", names, lines), self._numbers(words, lines)
+        rows = self._find("ROWS", names, lines)
+        values = self._numbers(words, lines)
         used = self._first_set(heading, data.word(0), named, data.line)[record]
         if (at := first_repeat(rows[used])) is not None:
             fault = f"this is a duplicate {heading} value for row {quoted(names[used][at])}; keep one"
@@ -175,7 +183,8 @@ class _Reader:
 
     def _bounds(self, marked: Array) -> tuple[Limits, int]:
         """Return the columns' bounds, and how many columns are integer."""
-        data, index = self._records("BOUNDS"), self.index["COLUMNS"]
+        data = self._records("BOUNDS")
+        index = self.index["COLUMNS"]
         wanted = "a type of bound, a set's name, a column and a value"
         self._require(data, (data.count >= 2) & (data.count <= 4), wanted)
         types = _types(data)
@@ -194,7 +203,8 @@ class _Reader:
         self._require(data, has_value | ~valued, wanted)
         self._add_unused_columns(data.word(1 + named))
         marked = np.pad(marked, (0, len(index) - len(marked)))
-        columns, values = self._find("COLUMNS", data.word(1 + named), data.line), np.zeros(len(kind))
+        columns = self._find("COLUMNS", data.word(1 + named), data.line)
+        values = np.zeros(len(kind))
         values[has_value] = self._numbers(data.word(data.count - 1)[has_value], data.line[has_value])
         if (
             at := first(~valued & (values != 0) & (values != 1) & (abs(values) < linear.INFINITE))
@@ -283,5 +293,6 @@ def _sides(kinds: Array, right: Array, spread: Array) -> tuple[Array, Array]:
     width = np.where(np.isnan(spread), np.where(kinds == "E", 0.0, np.inf), abs(spread))
     below = (kinds == "L") | ((kinds == "E") & (spread < 0))
     with np.errstate(invalid="ignore", over="ignore"):
-        lower, upper = np.fmax(right - width, -np.inf), np.fmin(right + width, np.inf)
+        lower = np.fmax(right - width, -np.inf)
+        upper = np.fmin(right + width, np.inf)
     return np.where(below, lower, right), np.where(below, right, upper)

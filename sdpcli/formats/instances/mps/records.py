@@ -68,7 +68,8 @@ def in_pieces(section: Section, fixed: bool, report: Report) -> Iterator[Records
         stop = text.find("\n", start + PIECE)
         piece = text[start:stop] if stop >= 0 else text[start:]
         yield records(Section(piece, line), fixed, report)
-        start, line = start + len(piece) + 1, line + piece.count("\n") + 1
+        start = start + len(piece) + 1
+        line = line + piece.count("\n") + 1
 
 
 def needs_columns(sections: list[Section]) -> bool:

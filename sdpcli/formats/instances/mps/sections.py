@@ -96,7 +96,10 @@ def outline(text: str, report: Report) -> Outline:
 
 
 def _sections(text: str, report: Report) -> dict[str, Section]:
-    sections, current, start, line = {}, "", 0, 0
+    sections = {}
+    current = ""
+    start = 0
+    line = 0
     for match in _HEADING.finditer(text):
         heading = (match[1] or match[2]).upper()
         if match[2] and current in LINEAR and (words := len(match[3].split())):
@@ -111,7 +114,8 @@ def _sections(text: str, report: Report) -> dict[str, Section]:
             raise report.error(line, f"a {heading} section makes this no LP; use a general solver")
         if heading in sections:
             raise report.error(line, f"this is the second {heading} section; merge the two")
-        current, start = heading, match.end(2) if heading in ("OBJSENSE", "OBJNAME") else match.end()
+        current = heading
+        start = match.end(2) if heading in ("OBJSENSE", "OBJNAME") else match.end()
     return sections | {current: Section(text[start:], line)}
 
 

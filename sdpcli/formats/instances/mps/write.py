@@ -44,7 +44,8 @@ def _is_linear(block: Block) -> bool:
 
 
 def _rows(constraint: Constraint, has_ratio: bool) -> tuple[Matrix, Array]:
-    matrix, bound = sp.csr_array(constraint.block.diagonals()), constraint.block.bound_diagonal()
+    matrix = sp.csr_array(constraint.block.diagonals())
+    bound = constraint.block.bound_diagonal()
     if has_ratio:
         matrix = sp.hstack([matrix, sp.csr_array(-bound[:, None] * constraint.scaled)], format="csr")
     return matrix, bound * (not constraint.scaled)
@@ -54,7 +55,8 @@ def _within_range(matrix: Matrix, right: Array) -> tuple[Matrix, Array]:
     """Scale each row with extreme numbers by the power of two that centres them on 1."""
     table = sp.coo_array(sp.hstack([abs(matrix), sp.csr_array(abs(right)[:, None])]))
     table.eliminate_zeros()
-    least, greatest = np.full(len(right), np.inf), np.zeros(len(right))
+    least = np.full(len(right), np.inf)
+    greatest = np.zeros(len(right))
     np.minimum.at(least, table.row, table.data)
     np.maximum.at(greatest, table.row, table.data)
     extreme = (least <= PLAIN_RANGE[0]) | (greatest >= PLAIN_RANGE[1])
@@ -67,11 +69,14 @@ def _sections(statement: Statement, matrix: Matrix, right: Array, senses: str) -
     yield "NAME sdpcli\n" + "OBJSENSE\n    MAX\n" * statement.maximise + "ROWS\n N objective\n"
     yield "".join(f" {sense} r{row}\n" for row, sense in enumerate(senses, 1))
     yield "COLUMNS\n"
-    names, columns = _names(statement), sp.csc_array(matrix)
+    names = _names(statement)
+    columns = sp.csc_array(matrix)
     columns.eliminate_zeros()
     for chunk in row_chunks(len(names), 8 + 8 * columns.nnz // len(names)):
         part = columns[:, chunk]
-        rows, values, ends = (part.indices + 1).tolist(), part.data.tolist(), part.indptr.tolist()
+        rows = (part.indices + 1).tolist()
+        values = part.data.tolist()
+        ends = part.indptr.tolist()
         lines = []
         for at, (name, cost) in enumerate(zip(names[chunk], statement.costs[chunk].tolist(), strict=True)):
             lines.append(f"    {name} objective {cost!r}\n")

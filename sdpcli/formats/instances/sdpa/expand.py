@@ -23,7 +23,8 @@ class RealBlock:
     """
 
     def __init__(self, block: Block) -> None:
-        self._block, self._bound = block, block.bound_matrix()
+        self._block = block
+        self._bound = block.bound_matrix()
         self.is_diagonal = block.is_rows or (block.size == 1 and block.ignore is None)
         self._basis = None if block.ignore is None else self._complement(block.ignore)
         if block.is_complex and not self.is_diagonal:

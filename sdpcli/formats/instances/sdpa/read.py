@@ -134,7 +134,8 @@ def _dense(text: Text, header: Header, starts: Array, needed: int) -> Entries:
     offsets = np.r_[0, np.cumsum(np.where(sizes > 0, sizes**2, -sizes))]
     table = numbers.reshape(-1, offsets[-1])
     block = np.repeat(np.arange(len(sizes)), np.diff(offsets))
-    within, size = np.arange(offsets[-1]) - offsets[block], sizes[block]
+    within = np.arange(offsets[-1]) - offsets[block]
+    size = sizes[block]
     row, col = np.where(size > 0, np.divmod(within, size), within)
     mirror = offsets[block] + np.where(size > 0, col * size + row, within)
     upper = np.flatnonzero(row <= col)

@@ -181,7 +181,8 @@ def _field(
     text: Text, lines: Iterator[tuple[re.Match[str], str]], count: int, what: str
 ) -> tuple[Array, re.Match[str]]:
     """Read the `count` numbers of one header field, over any number of lines. Text may follow the last."""
-    parts, found = [], 0
+    parts = []
+    found = 0
     needs = f"{what} must be {'one number' if count == 1 else f'{count} numbers'}"
     for match, line in lines:
         line, equals, _ = line.partition("=")

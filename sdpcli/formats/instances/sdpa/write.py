@@ -19,7 +19,8 @@ def write_sdpa(instance: Instance, file: BinaryIO) -> None:
     turn = -1.0 if statement.maximise else 1.0
     blocks = [(constraint, RealBlock(constraint.block)) for constraint in statement.constraints]
     blocks = [(constraint, block) for constraint, block in blocks if block.size]
-    count, offset = len(statement.costs), turn * statement.offset
+    count = len(statement.costs)
+    offset = turn * statement.offset
     costs = (turn * statement.costs + 0.0).tolist() + [offset] * bool(offset)
     sizes = [-block.size if block.is_diagonal else block.size for _, block in blocks] + [-len(costs)]
     _write_header(file, _comments(statement), sizes, costs)
