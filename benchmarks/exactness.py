@@ -70,7 +70,7 @@ def qubo(rng: np.random.Generator, folder: Path) -> Case:
             yield "the bound", min(values) >= max(bound, report.lower)
         chosen = zip(report.columns["variable"], report.columns["value"].tolist(), strict=True)
         reached = value({int(name[1:]): x for name, x in chosen})
-        yield from _exact_value(report, reached, _after(report, "assignment", "value"), 12)
+        yield from _exact_value(report, reached, _after(report, "assignment", "value"), 15)
         gap = 0 if report.facts["gap"].startswith("none") else _after(report, "gap", "at most")
         yield "the gap", abs(reached - (max(values) if maximize else min(values))) <= gap
 
@@ -92,7 +92,7 @@ def cut(rng: np.random.Generator, folder: Path) -> Case:
         yield "the bound", best <= min(_after(report, "SDP bound", "more than"), report.upper)
         sides = zip(report.columns["vertex"], report.columns["side"].tolist(), strict=True)
         reached = weight({int(name[1:]): side for name, side in sides})
-        yield from _exact_value(report, reached, _after(report, "cut", "weight"), 12)
+        yield from _exact_value(report, reached, _after(report, "cut", "weight"), 15)
         if "of the bound" in report.facts["cut"]:
             yield "the share", reached >= _percentage(report, "cut") * Fraction(report.upper)
 

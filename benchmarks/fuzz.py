@@ -41,6 +41,8 @@ HANG_SECONDS = 15
 MEMORY_BYTES = 3 << 30
 FIVE_CYCLE = (25 + 5 * 5**0.5) / 8
 """The optimum of the max-cut relaxation inside certificate-v2.json."""
+QUINTIC = 488.988646
+"""The optimum of the design inside certificate-v3.json, by the multiplicative algorithm."""
 
 TEXT = (reword,) * 10 + (reline,) * 4 + (scramble,) * 3 + (recode,)
 ARCHIVE = (edit_member(reword), edit_member(scramble))
@@ -71,7 +73,7 @@ def read_and_verify(path):
     instance = find_instance(certificate, ROOT / "formats" / "certificate-v1.json")
     verdict = verified(certificate, instance)
     if isinstance(instance, sdpcli.Instance):
-        lower, upper, optimum = verdict.lower, verdict.upper, 3
+        lower, upper, optimum = verdict.lower, verdict.upper, QUINTIC if instance.has_means else 3
     elif verdict.objective is not None:
         lower, upper, optimum = verdict.objective.lower, verdict.objective.upper, FIVE_CYCLE
     else:

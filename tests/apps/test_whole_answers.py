@@ -127,7 +127,7 @@ def test_a_pose_file_keeps_its_odometry(tmp_path):
     facts, (row,) = Solution(tmp_path, *options, 1).show()
     assert (row["source"], row["target"]) == ("0", "5") and numbers(facts["connectivity"])[0] == 1
     assert "more than the 3 loop closures" in refusal("make", *options, 4)
-    assert "no odometry" in refusal("make", "connectivity", pose_file([(0, 2), (2, 4)]), "--add", 1)
+    assert "no odometry" in refusal("make", "connectivity", pose_file([(0, 2), (1, 3), (0, 3)]), "--add", 1)
 
 
 @pytest.mark.parametrize("edges", [28, 29, 60, 209])

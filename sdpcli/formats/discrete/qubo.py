@@ -56,12 +56,12 @@ def read_coefficients(source: Any, format: str | None = None, **reading: Any) ->
 def _from_source(source: Any, format: str | None, reading: dict[str, Any]) -> Coefficients:
     name = data_name(source)
     content = read_content(source, None, reading.get("sheet"))
-    header, decimal = reading.get("header"), reading.get("decimal")
+    header, decimal, comments = (reading.get(option) for option in ("header", "decimal", "comments"))
     if isinstance(content, str):
-        found = _from_text(content, name, format, header, decimal)
+        found = _from_text(content, name, format, header, decimal, comments)
         return replace(found, offset=found.offset + _offset(content, name))
     if isinstance(content, Worksheet) and format != "matrix":
-        table = _by_headings(parse_table(content, name, header=header, decimal=decimal))
+        table = _by_headings(parse_table(content, name, header=header, decimal=decimal, comments=comments))
         if format == "triples" or _is_triples(table):
             return _triples(table)
     if isinstance(content, Frame) and format != "matrix":
@@ -71,7 +71,7 @@ def _from_source(source: Any, format: str | None, reading: dict[str, Any]) -> Co
             return _triples(named)
     if format == "triples" and isinstance(content, np.ndarray):
         return _triples(frame_table(Frame([], list(content.T)), name))
-    stored = matrix_in(content, name, header=header, decimal=decimal)
+    stored = matrix_in(content, name, header=header, decimal=decimal, comments=comments)
     return _from_matrix(stored.values, name, stored.columns)
 
 
@@ -87,7 +87,7 @@ def _offset(text: str, name: str) -> float:
 
 
 def _from_text(
-    text: str, name: str, format: str | None, header: bool | None, decimal: str | None
+    text: str, name: str, format: str | None, header: bool | None, decimal: str | None, comments: bool | None
 ) -> Coefficients:
     if format is None and lp.looks_like(text):
         return parse_quadratic_lp(text, name)
@@ -114,7 +114,7 @@ def _from_text(
         header = False
     elif header is None and counts:
         header = False
-    table = parse_table(text, name, header=header, decimal=decimal)
+    table = parse_table(text, name, header=header, decimal=decimal, comments=comments)
     table = table if format == "matrix" else _by_headings(table)
     if format == "matrix" or (format is None and not (counts or declared) and not _is_triples(table)):
         labelled = len(table.columns) == table.rows + 1
