@@ -165,7 +165,8 @@ def subject(number, folder):
     elif question == 2 and 0 < certificate.lower < math.inf:
         certificate = sdpcli.decide(instance, mu=certificate.lower * rng.choice([0.5, 2]))
     mapping = instance.file_variables if kind == "version 1 for a file" else None
-    if mapping is not None and not mapping.relaxed:
+    # Version 1 let rows be missed by a share of the shifted data, which is too much after a long shift.
+    if mapping is not None and not mapping.relaxed and abs(mapping.shift).max() <= 100:
         found = replace(driver.solve(instance, Settings(eps=0.01)), instance=instance.source)
         certificate = replace(found, x=None if found.x is None else mapping.to_file(found.x, found.upper))
     certificate = replace(certificate, answer=shown(certificate, instance).claims.answer)

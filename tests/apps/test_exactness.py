@@ -227,3 +227,13 @@ def test_the_volumes_enclose_that_of_a_distant_cube():
     most, least = numbers(report(instance, 1e-6).facts["volume"])
     assert least <= 4 / 3 * np.pi * 3**1.5 <= most < least * 1.00001
     assert "rounded to double precision" in report(described(instance, widened=None)).facts["proof"]
+
+
+def test_a_cover_that_repeats_its_sets_is_reported_with_each_once():
+    instance = problems.setcover(np.eye(2), [3, 5])
+    certificate = sdpcli.optimize(instance)
+    once = shown.shown(certificate, instance).claims.answer
+    thrice = replace(certificate, answer=replace(once, point=3 * once.point, value=24.0))
+    assert sdpcli.verify(thrice, instance).answer.value == 24
+    found = shown.shown(thrice, instance).answer
+    assert found.value == found.proved.value == 8

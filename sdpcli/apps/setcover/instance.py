@@ -56,6 +56,7 @@ def explain(solved: Solved) -> Answer:
         facts.append(("whole sets", f"cost at least {least:,}, as the costs are whole numbers"))
     if proved := solved.stored_answer:
         chosen = proved.point > 0
+        proved = proved if proved.point.max() <= 1 else None  # it paid for some sets more than once
     else:
         prices = _prices(solved, members, costs)
         chosen = whole_cover(members, costs, x, prices, least, solved.effort, solved.rng)
