@@ -89,3 +89,13 @@ def test_the_certificate_examples_are_valid():
     program = parse_instance(examples("sdpa.md", "text")[0].encode(), "example")
     assert verify(parse_certificate(of_a_file.encode(), "example"), program).assurance == "proved"
     assert verify(parse_certificate(text.encode(), "example"), from_arrays([1, 1], [[1, 0], [0, 4]])).valid
+
+
+def test_a_cost_times_an_entry_may_overflow(tmp_path):
+    (path := tmp_path / "huge.dat-s").write_text("1\n1\n-1\n1e200\n0 1 1 1 1\n1 1 1 1 1e200\n")
+    assert fuzz.attempt(sdpcli.read, path)[1] is None
+
+
+def test_a_variable_may_be_named_by_thousands_of_digits(tmp_path):
+    (path := tmp_path / "long.csv").write_text(f"i,j,q\n1,2,3\n2,{'9' * 5000},-1\n2,2,1\n1,1,1\n")
+    assert len(sdpcli.problems.qubo(path).application.data["variables"]) == 3

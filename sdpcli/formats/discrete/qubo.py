@@ -181,7 +181,7 @@ def _qbsolv(text: str, program: re.Match[str], name: str) -> Coefficients:
 def _numbered(found: Coefficients, count: int, first: int) -> Coefficients:
     """Give the variables the numbers from `first`, with those that no term names."""
     require_memory(VARIABLE_BYTES * count, f"{found.name}: {counted(count, 'variable')}")
-    places = [int(word) - first if word.isdecimal() else -1 for word in found.variables]
+    places = [int(word) - first if re.fullmatch(r"\d{1,18}", word) else -1 for word in found.variables]
     for word, place in zip(found.variables, places, strict=True):
         if not 0 <= place < count:
             raise InputError(
@@ -238,7 +238,7 @@ def _triples(table: Table) -> Coefficients:
         names = [column.levels[int(value)] if column.levels else str(int(value)) for value in distinct]
         ends.append(numbering.encode(names)[codes])
     names = list(numbering)
-    whole = all(re.fullmatch("-?[0-9]+", word) for word in names)
+    whole = all(re.fullmatch("-?[0-9]{1,400}", word) for word in names)
     order = sorted(range(len(names)), key=lambda k: int(names[k]) if whole else k)
     values = _numbers(table.columns[2], table.name)
     return Coefficients(

@@ -38,7 +38,7 @@ def named(program: Program, linear: Entries) -> Entries:
     alike, unlike = np.where(linear.value > 0, [rising, falling], [falling, rising])
     level = _count(program, entries[entries.row != entries.col]) == 0
     price = program.costs[linear.variable]
-    is_objective = (price * linear.value > 0) & ~alone & (np.count_nonzero(program.costs) == 1)
+    is_objective = (np.sign(price) * linear.value > 0) & ~alone & (np.count_nonzero(program.costs) == 1)
     is_pushed = is_objective | ((price == 0) & (unlike > 0))
     stops = ~equal & level[linear.variable] & (alike == 1) & is_pushed
     is_fixed = _count(program, linear[alone & equal])[linear.variable] > 0
