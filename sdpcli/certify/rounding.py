@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.backends import means, tuning
 from sdpcli.backends.dense import ROUNDING, WIDEST_ROUNDING
-from sdpcli.base.arrays import Array, Matrix
+from sdpcli.base.arrays import Array, Matrix, row_chunks
 from sdpcli.certify.bounds import Masses, diagonal_of
 from sdpcli.model.blocks import Block, FactoredBlock, SparseBlock
 from sdpcli.model.certificate import Witness
@@ -38,10 +40,10 @@ class Rounding:
 
     def packing_error(self, prices: Array) -> Array | float:
         """Estimate the error in each <P_i, Y>, given those."""
-        return sum((self._price_error(block, part, prices) for block, part in self._packing), 0.0)
+        return reduce(add, (self._price_error(block, part, prices) for block, part in self._packing))
 
     def covering_error(self, prices: Array) -> Array | float:
-        return sum((self._price_error(block, part, prices) for block, part in self._covering), 0.0)
+        return reduce(add, (self._price_error(block, part, prices) for block, part in self._covering))
 
     def safe_masses(self) -> Masses:
         """Return the masses, each moved by its error in the direction that lowers the bound."""
@@ -64,7 +66,9 @@ class Rounding:
         if block.kind == "factored":
             terms = _row_terms(block.vectors) if isinstance(block, FactoredBlock) else block.size
             checking = 2 * (terms + 2) * math.sqrt(terms) * self._unit
-            return (8 * ROUNDING + checking) * np.sqrt(sizes) * np.sqrt(abs(prices))
+            for chunk in row_chunks(len(sizes), 8):  # in place, as there may be many millions
+                sizes[chunk] = (8 * ROUNDING + checking) * np.sqrt(sizes[chunk]) * np.sqrt(abs(prices[chunk]))
+            return sizes
         if isinstance(block, SparseBlock):
             terms = 2 * int(np.bincount(block.variable).max(initial=0))
             magnitudes = replace(block, value=abs(block.value)).inner(np.sqrt(squares)[:, None])

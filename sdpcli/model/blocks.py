@@ -235,9 +235,8 @@ class FactoredBlock(Block):
             return self.sum_by_owner(squared_images(self.vectors, part))
         each = np.empty(self.vectors.shape[0])
         conjugate = np.ascontiguousarray(in_double(part).conj())
-        cached = (
-            6 if isinstance(self.vectors, np.ndarray) and part.ndim == 2 else 1
-        )  # images that stay in cache
+        # With smaller chunks, the images stay in cache.
+        cached = 6 if isinstance(self.vectors, np.ndarray) and part.ndim == 2 else 1
         for chunk in row_chunks(len(each), cached * part.shape[-1]):
             rows = take_rows(self.vectors, chunk)
             if part.ndim == 1:
