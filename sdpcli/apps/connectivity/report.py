@@ -22,6 +22,7 @@ from sdpcli.apps.reporting.answer import (
     carriers,
     largest_first,
 )
+from sdpcli.apps.reporting.edges import reweighted
 from sdpcli.base.arrays import Array
 from sdpcli.base.text import counted
 from sdpcli.formats.graphs.sums import exact_total
@@ -46,15 +47,8 @@ def explain(solved: Solved) -> Answer:
     ]
     if (before := _connectivity(len(vertices), ends, given * (budget / given.sum()))) is not None:
         facts.append(("before", "about ", before, " with the graph's own weights, scaled to the budget"))
-    order = largest_first(weights)
-    return Answer(
-        facts,
-        Listing({**end_names(vertices, ends), "weight": weights, "given": given}, order),
-        [
-            Network("Edge weights, as widths", vertices, ends, weights, ends),
-            Curve("All edges, heaviest first", ("rank", "weight"), weights[order]),
-        ],
-    )
+    network = Network("Edge weights, as widths", vertices, ends, weights, ends)
+    return reweighted(facts, network, given, "All edges, heaviest first")
 
 
 def _explain_addition(solved: Solved, vertices: list[str], ends: Array, given: Array) -> Answer:

@@ -10,10 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpcli.apps.numerics import laplacians, rounding
-from sdpcli.apps.numerics.laplacians import describe, edge_labels, edge_name, end_names, incidence
+from sdpcli.apps.numerics.laplacians import describe, edge_labels, edge_name, incidence
 from sdpcli.apps.numerics.spectra import condition_number
 from sdpcli.apps.reporting import claims, shapes
-from sdpcli.apps.reporting.answer import Answer, Curve, Fact, Listing, Network, Solved, largest_first
+from sdpcli.apps.reporting.answer import Answer, Fact, Network, Solved
+from sdpcli.apps.reporting.edges import reweighted
 from sdpcli.apps.sparsify.subgraphs import choose_subgraph
 from sdpcli.base.arrays import Array
 from sdpcli.base.errors import InputError
@@ -145,12 +146,5 @@ def explain(solved: Solved) -> Answer:
         facts.append(
             ("note", "the bounds are for these edges, which a heuristic chose; others may do better")
         )
-    order = largest_first(weights)
-    return Answer(
-        facts,
-        Listing({**end_names(vertices, ends), "weight": weights, "given": given}, order),
-        [
-            Network("The subgraph's weights, as widths", vertices, ends, weights, whole),
-            Curve("The subgraph's edges, heaviest first", ("rank", "weight"), weights[order]),
-        ],
-    )
+    network = Network("The subgraph's weights, as widths", vertices, ends, weights, whole)
+    return reweighted(facts, network, given, "The subgraph's edges, heaviest first")
